@@ -1,0 +1,1 @@
+"""Where theory and solvers meet: equation, then scheme, then compiled kernel."""

@@ -1,0 +1,1 @@
+"""Meshes, edges, schemes and the solvers that run them."""
