@@ -1,0 +1,54 @@
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .solvers._cell import Kernel
+
+_Floats = NDArray[np.float64]
+_Indices = NDArray[np.intp]
+
+TERM_PADDING: int
+TILE_SHAPE: tuple[int, int]
+
+def instruction_sets() -> list[str]: ...
+def instruction_set() -> str: ...
+def use_instruction_set(name: str) -> None: ...
+def line_address(scheme: str, corner_number: int) -> int: ...
+def fill_closed_form(
+    out: _Floats, x_factors: _Floats, x_integrals: _Floats, y_factors: _Floats, y_integrals: _Floats
+) -> bool: ...
+
+class Job:
+    done: int
+    total: int
+    most_workers: int
+    def work(self) -> None: ...
+    def cancel(self) -> None: ...
+
+class March(Job):
+    first_bad: _Indices
+    def __init__(
+        self,
+        kernel: Kernel,
+        directions: tuple[int, int],
+        x_edge: _Floats,
+        y_edge: _Floats,
+        kept_rows: _Indices,
+        kept_cols: _Indices,
+        out: _Floats,
+    ) -> None: ...
+
+class Sweeps(Job):
+    failed: int
+    change: float
+    largest: float
+    def __init__(
+        self,
+        kernels: Sequence[Kernel],
+        u: _Floats,
+        sweeps: int,
+        scales: tuple[_Floats, _Floats] | None = None,
+        careful: bool = False,
+    ) -> None: ...
+    def read_into(self, u: _Floats) -> None: ...

@@ -1,0 +1,85 @@
+# The declarations of kernels.h and threads.h, where they are explained.
+
+cdef extern from "kernels.h" nogil:
+    enum:
+        TILE_ROWS, TILE_COLS, PADDING
+        INVARIANT_FOR_U11, INVARIANT_FOR_U01, INVARIANT_FOR_U10, INVARIANT_FOR_U00
+        STANDARD_FOR_U11, STANDARD_FOR_U01, STANDARD_FOR_U10, STANDARD_FOR_U00
+        LATTICE_MAIN_DIAGONAL, LATTICE_ANTIDIAGONAL, MOBIUS_MAIN_DIAGONAL, MOBIUS_ANTIDIAGONAL
+        LINE_COUNT
+
+    ctypedef struct line_t:
+        ptrdiff_t count
+        const double *start
+        const double *beside_x
+        const double *beside_y
+        double *unknown
+        const double *x_terms
+        const double *y_terms
+        const double *cell_terms
+        ptrdiff_t x_stride, y_stride, cell_stride
+        const double *constants
+
+    ctypedef void (*line_fn)(const line_t *) noexcept nogil
+
+    ctypedef struct kept_t:
+        const ptrdiff_t *rank
+        const ptrdiff_t *nodes
+        ptrdiff_t origin, stride
+
+    ctypedef struct tile_t:
+        ptrdiff_t rows, cols
+        const double *front
+        const double *side
+        double *next_front
+        double *next_side
+        line_fn line
+        const double *x_terms
+        const double *y_terms
+        const double *constants
+        const double *y_terms_reversed
+        ptrdiff_t x_stride, y_stride
+        const double *cell_terms
+        ptrdiff_t cell_term_count
+        ptrdiff_t cell_strides[3]
+        double *out
+        kept_t kept_rows, kept_cols
+        int dense
+        double *scratch
+        ptrdiff_t bad_row, bad_col
+
+    ptrdiff_t tile_scratch_size(ptrdiff_t cell_term_count)
+
+    ctypedef struct stencil_t:
+        ptrdiff_t count
+        const double *sw
+        const double *s
+        const double *se
+        const double *w
+        const double *e
+        const double *nw
+        const double *n
+        const double *ne
+        double *centre
+
+    ctypedef int (*strips_fn)(tile_t *) noexcept nogil
+
+    ctypedef struct loops_t:
+        line_fn lines[LINE_COUNT]
+        strips_fn march_invariant, march_standard
+        int (*march_diagonals)(tile_t *, int) noexcept nogil
+        void (*relax_invariant)(const stencil_t *) noexcept nogil
+        int (*average)(ptrdiff_t, const double *, ptrdiff_t, double *) noexcept nogil
+        int (*closed_form_row)(
+            ptrdiff_t, double, double, const double *, const double *, double *
+        ) noexcept nogil
+
+    const loops_t *pdisc_baseline_loops()
+    const loops_t *pdisc_avx2_loops()
+
+cdef extern from "threads.h" nogil:
+    ptrdiff_t shared_add(ptrdiff_t *, ptrdiff_t)
+    ptrdiff_t shared_read(const ptrdiff_t *)
+    void shared_write(ptrdiff_t *, ptrdiff_t)
+    bint wait_for(const ptrdiff_t *, ptrdiff_t, const ptrdiff_t *)
+    bint left_range()

@@ -1,0 +1,159 @@
+/* A tile of one of the paper's schemes, in strips of rows that stay in registers.
+ *
+ * Each of DEPTH vectors takes what it needs from the vector before it, and only the first needs a
+ * shuffle. Six vectors hide the latency of a step and still fit in sixteen registers.
+ *
+ * The invariant scheme runs in the joint invariant w = h*k*u. With r the ratio of a row's next
+ * value to its present one, a cell is w *= r, and then r += w gives the ratio for the next row.
+ * These forms have less range than those of cells.h. The caller watches the floating-point
+ * flags, and marches the tile again by diagonals if any is raised. */
+
+enum { DEPTH = 6, STRIP_HEIGHT = DEPTH * WIDTH, STRIP_STEPS = 32 };
+_Static_assert(STRIP_HEIGHT <= (int)PADDING && STRIP_HEIGHT <= STRIP_STEPS, "strips are too tall");
+
+typedef struct {
+    vec value[DEPTH]; /* each row's latest w, or u */
+    vec other[DEPTH]; /* the ratio that it hands on, or the value above its latest */
+} strip_t;
+
+typedef struct {
+    double *front;       /* ratios, or values, that enter the top of a strip and leave its foot */
+    double *ring;        /* STRIP_STEPS steps */
+    const double *y_steps; /* standard scheme: a vector a step, with each lane's k */
+    vec x_steps[DEPTH];
+} strip_context_t;
+
+INLINE vec row_numbers(int vector)
+{
+    vec rows;
+    UNROLLED for (int l = 0; l < WIDTH; l++)
+        rows[l] = (WIDTH - 1 - l) * DEPTH + vector;
+    return rows;
+}
+
+/* While `entering`, rows that have not yet reached their first cell keep their value. */
+INLINE void run_steps(strip_t *strip, const strip_context_t *context, ptrdiff_t begin,
+                      ptrdiff_t end, const int invariant, const int entering, const int record)
+{
+    double *front = context->front, *ring = context->ring;
+    vec *handed_on = invariant ? strip->other : strip->value;
+    for (ptrdiff_t t = begin; t < end; t++, ring += STRIP_HEIGHT) {
+        vec wrapped = shift_in(handed_on[DEPTH - 1], front[t + 1]);
+        UNROLLED for (int j = DEPTH - 1; j >= 0; j--) {
+            vec above = j ? handed_on[j - 1] : wrapped, value;
+            if (invariant) {
+                value = strip->value[j] * above;
+                strip->other[j] = above + value;
+            } else {
+                vec start = strip->other[j];
+                vec area = context->x_steps[j] * load(context->y_steps + (t - j) * WIDTH);
+                value = strip->value[j] * (above / start) + area * start * start;
+                strip->other[j] = above;
+            }
+            if (entering)
+                value = choose((mask)(row_numbers(j) <= (double)t), value, strip->value[j]);
+            strip->value[j] = value;
+            if (record)
+                store(ring + j * WIDTH, value);
+        }
+        front[t + 2 - STRIP_HEIGHT] = handed_on[DEPTH - 1][0];
+    }
+}
+
+INLINE vec lanes_of(const double *rows, int vector)
+{
+    vec lanes;
+    UNROLLED for (int l = 0; l < WIDTH; l++)
+        lanes[l] = rows[(WIDTH - 1 - l) * DEPTH + vector];
+    return lanes;
+}
+
+INLINE void march_strip(const tile_t *tile, strip_context_t *context, ptrdiff_t first_row,
+                        const double *side, const double *x_steps, const int invariant)
+{
+    const ptrdiff_t height = smaller(STRIP_HEIGHT, tile->rows - first_row);
+    const ptrdiff_t steps = tile->cols + height - 1, *rank = tile->kept_rows.rank + first_row + 1;
+    const pass_t pass = {first_row, height, context->ring, STRIP_HEIGHT, DEPTH, invariant};
+    const int is_last = first_row + height == tile->rows, has_kept = rank[height] > rank[0];
+
+    strip_t strip;
+    UNROLLED for (int j = 0; j < DEPTH; j++) {
+        strip.value[j] = lanes_of(side + first_row + 1, j);
+        strip.other[j] = invariant ? splat(1) : lanes_of(side + first_row, j);
+        if (!invariant)
+            context->x_steps[j] = lanes_of(x_steps + first_row, j);
+    }
+    for (ptrdiff_t begin = 0, end; begin < steps; begin = end) {
+        if (begin == 0) {
+            end = smaller(STRIP_HEIGHT, steps);
+            run_steps(&strip, context, begin, end, invariant, 1, 1);
+        } else if (!has_kept && !is_last && begin < tile->cols - 1) {
+            end = tile->cols - 1;
+            run_steps(&strip, context, begin, end, invariant, 0, 0);
+            continue;
+        } else {
+            end = smaller(begin + STRIP_STEPS, steps);
+            run_steps(&strip, context, begin, end, invariant, 0, 1);
+        }
+        if (has_kept)
+            write_kept(tile, pass, begin, end);
+        write_next_side(tile, pass, begin, end);
+        if (is_last)
+            write_next_front(tile, pass, begin, end);
+    }
+}
+
+/* Lanes outside the tile get harmless numbers, so that they raise no flag. */
+INLINE void pad(double *values, double filler)
+{
+    for (int i = 0; i < PADDING; i += WIDTH)
+        store(values + i, splat(filler));
+}
+
+INLINE void prepare_invariant(const tile_t *tile, double *ratios, double *side)
+{
+    const double *h = tile->x_terms, *k = tile->y_terms, *u = tile->front;
+    for (ptrdiff_t j = 0; j < tile->cols; j += WIDTH) {
+        vec w = h[0] * load(k + j) * load(u + j), next = h[0] * load(k + j + 1) * load(u + j + 1);
+        store(ratios + j + 1, next / w + next);
+    }
+    pad(ratios + tile->cols + 1, 1);
+    for (ptrdiff_t i = 0; i <= tile->rows; i += WIDTH)
+        store(side + i, load(h + i) * k[0] * load(tile->side + i));
+    pad(side + tile->rows + 1, 0);
+}
+
+INLINE void prepare_standard(const tile_t *tile, double *front, double *side, double *x_steps,
+                             double *y_steps)
+{
+    memcpy(front, tile->front, (tile->cols + 1) * sizeof(double));
+    pad(front + tile->cols + 1, front[tile->cols]);
+    memcpy(side, tile->side, (tile->rows + 1) * sizeof(double));
+    pad(side + tile->rows + 1, side[tile->rows]);
+    memcpy(x_steps, tile->x_terms, tile->rows * sizeof(double));
+    pad(x_steps + tile->rows, 0);
+    pad(y_steps - PADDING, 0);
+    for (ptrdiff_t t = 0; t < tile->cols + STRIP_HEIGHT; t++)
+        store(y_steps + t * WIDTH,
+              shift_in(load(y_steps + (t - DEPTH) * WIDTH), t < tile->cols ? tile->y_terms[t] : 0));
+}
+
+INLINE int march_strips(tile_t *tile, const int invariant)
+{
+    double *side = tile->scratch + RING_SIZE, *x_steps = side + TILE_ROWS + 2 * PADDING;
+    double *front = x_steps + TILE_ROWS + 2 * PADDING;
+    double *y_steps = front + TILE_COLS + 3 * PADDING;
+    strip_context_t context = {.front = front, .ring = tile->scratch, .y_steps = y_steps};
+    if (invariant)
+        prepare_invariant(tile, front, side);
+    else
+        prepare_standard(tile, front, side, x_steps, y_steps);
+    for (ptrdiff_t row = 0; row < tile->rows; row += STRIP_HEIGHT)
+        march_strip(tile, &context, row, side, x_steps, invariant);
+    /* A zero raises no flag. The margin is for a u that leaves the range where w does not. */
+    return all_within(tile->next_front + 1, tile->cols, 1e-250, 1e250) &&
+           all_within(tile->next_side + 1, tile->rows, 1e-250, 1e250);
+}
+
+static int march_invariant(tile_t *tile) { return march_strips(tile, 1); }
+static int march_standard(tile_t *tile) { return march_strips(tile, 0); }

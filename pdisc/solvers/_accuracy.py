@@ -1,0 +1,135 @@
+"""How far a solution of the Liouville equation is from the exact one, and warnings when it is far."""
+
+import math
+
+import numpy as np
+
+from .._errors import warn
+from ._arrays import Floats, Indices
+from ._blow_up import FEW, crosses
+from ._general_solution import GeneralSolution, general_solution
+from ._problem import Problem
+from ._quadrature import weights_up_to
+from ._schemes import LiouvilleScheme
+
+DOUBTFUL_ERROR = 0.1  # relative
+_AIMED_ERROR = 0.01
+_DOUBTFUL_MISMATCH = 1e-3
+_PROBES = 48  # along each axis
+
+
+def estimate_error(problem: Problem, u: Floats) -> Floats:
+    if problem.scheme is not None and not isinstance(problem.scheme, LiouvilleScheme):
+        from ._extrapolation import estimate_error as by_extrapolation
+
+        return by_extrapolation(problem, u)
+    # Two degrees more than closed_form uses, so that its own error shows too.
+    general = general_solution(problem, degree=9).at(*problem.marching_kept())
+    exact, doubt = (
+        problem.in_marching_order(part).reshape(u.shape)
+        for part in (general.values(), general.relative_errors())
+    )
+    with np.errstate(all="ignore"):
+        error = np.abs(u - exact)
+        if problem.solver == "closed_form":
+            if min(len(problem.x), len(problem.y)) < 10:  # no higher degree to compare with
+                error = np.maximum(error, doubt * np.abs(u))
+            error = np.maximum(error, np.finfo(float).eps * np.abs(u))
+    return error
+
+
+def _probes(count: int, most: int) -> Indices:
+    """Some of `count` kept nodes, crowded toward the ends, where solutions are steepest."""
+    if count <= most + 1:
+        return np.arange(1, count)
+    spread = (1 - np.cos(np.linspace(0, np.pi, most))) / 2
+    return np.unique(np.rint(1 + (count - 2) * spread).astype(np.intp))
+
+
+def _probed(problem: Problem, u: Floats, most: int) -> tuple[Floats, Indices, Indices]:
+    """Some kept values, with one batch axis, and their rows and columns in marching order."""
+    rows, cols = problem.marching_kept()
+    m, n = _probes(len(rows), most), _probes(len(cols), most)
+    values = problem.in_marching_order(np.asarray(u))[..., m[:, None], n]
+    return values.reshape(-1, len(m), len(n)), rows[m], cols[n]
+
+
+def least_accurate(problem: Problem, u: Floats, members: Indices) -> Indices:
+    """The few among these members of a batch that a cheap comparison finds worst."""
+    if len(members) <= FEW:
+        return members
+    values, rows, cols = _probed(problem, u, 5)
+    (x, y), (x_edge, y_edge) = problem.marching_nodes(), problem.marching_edges()
+    with np.errstate(all="ignore"):
+        a = np.einsum("bi,pi->bp", x_edge, weights_up_to(x, rows)) / x_edge[:, :1]
+        b = np.einsum("bi,pi->bp", y_edge, weights_up_to(y, cols) / 2)
+        ratios = values * (1 - a[:, :, None] * b[:, None, :]) ** 2
+        ratios /= (x_edge[:, rows] / x_edge[:, :1])[:, :, None] * y_edge[:, None, cols]
+        errors = np.abs(ratios - 1).reshape(len(ratios), -1).max(axis=1)[members]
+    return members[np.argpartition(errors, -FEW)[-FEW:]]
+
+
+def warn_if_inaccurate(
+    problem: Problem, u: Floats, members: Indices, general: GeneralSolution
+) -> None:
+    """Compare these members of the batch, whose solution is `general`, on a grid of probes."""
+    if not len(members):
+        return
+    values, rows, cols = _probed(problem, u, _PROBES if math.prod(u.shape[:-2]) <= FEW else 8)
+    probed = general.at(rows, cols)
+    with np.errstate(all="ignore"):
+        errors = np.abs(values[members] / probed.values() - 1) + probed.relative_errors()
+    error = float(errors.max())
+    if len(crosses(general, beyond_doubt=False)):
+        warn(
+            "The mesh is too coarse to tell whether the solution blows up inside the domain, and "
+            'the result may be meaningless. Use more nodes, and scheme="lattice" if you can.'
+        )
+    elif not error <= DOUBTFUL_ERROR:
+        size = f"about {100 * error:.2g}%" if error < 0.99 else "as large as the solution"
+        warn(f"The mesh is too coarse: the error may be {size}. {_advice(problem, error)}")
+
+
+def _advice(problem: Problem, error: float) -> str:
+    order = problem.scheme.order if isinstance(problem.scheme, LiouvilleScheme) else 4
+    factor = math.ceil((min(1, error) / _AIMED_ERROR) ** (1 / order))
+    size = " x ".join(f"{(len(nodes) - 1) * factor + 1}" for nodes in (problem.x, problem.y))
+    if problem.solver == "closed_form":
+        return f"Give the edges as callables, or use about {size} nodes."
+    better = "closed_form" if order == 2 else 'march with scheme="lattice", or closed_form'
+    return f"Use {better}. This scheme needs some {size} nodes or more for an error of 1%."
+
+
+def examine_boundary_problem(problem: Problem, u: Floats | None) -> float:
+    """The mismatch of four edges. Warns of that, or else of a mesh too coarse for `u`."""
+    general = general_solution(problem)
+    members = np.arange(len(general.x.values))
+    if not len(members):
+        return 0.0
+    rows, cols = np.arange(len(problem.x)), np.arange(len(problem.y))
+    mismatch = beyond_doubt = 0.0
+    for name, side in (
+        ("top", general.at(rows, cols[-1:])),
+        ("right", general.at(rows[-1:], cols)),
+    ):
+        with np.errstate(all="ignore"):
+            given = problem.edges[name].reshape(len(members), -1)
+            gaps = np.nan_to_num(np.abs(given / side.values().reshape(given.shape) - 1))
+            doubt = np.nan_to_num(side.relative_errors().reshape(given.shape))
+            mismatch = max(mismatch, float(gaps.max()))
+            beyond_doubt = max(beyond_doubt, float((gaps - 2 * doubt).max()))
+    if beyond_doubt > _DOUBTFUL_MISMATCH:
+        warn(
+            "The four edges belong to no solution of the PDE: bottom and left determine one, from "
+            f"which top and right differ by a relative mismatch of {mismatch:.3g} "
+            f"({100 * mismatch:.3g}%). The nine-point equations do not notice. Check the data, or "
+            "march from two edges."
+        )
+    elif len(crosses(general, beyond_doubt=True)):
+        warn(
+            "The solution with these edges blows up inside the domain, so the result is "
+            'meaningless. closed_form(..., on_breakdown="mask") finds the curve.'
+        )
+    elif u is not None:
+        warn_if_inaccurate(problem, u, members, general)
+    return mismatch

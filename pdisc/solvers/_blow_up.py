@@ -1,0 +1,102 @@
+"""Where a solution of the Liouville equation becomes infinite, told from its edges alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._arrays import Floats, Indices
+from ._general_solution import Factor, GeneralSolution
+from ._problem import Problem
+from ._quadrature import weights_up_to
+
+_ON_THE_CURVE = 1 - 1e-12  # a node this near has no correct digit
+_CLEAR_OF_THE_CURVE = 0.9
+FEW = 8  # so small a batch is examined in full; a larger one is screened first
+
+
+@dataclass(frozen=True, eq=False)
+class BlowUp:
+    """In marching order, row m has `valid[m]` nodes before the curve."""
+
+    valid: Indices
+    curve: Floats
+
+
+def _reach(factor: Factor, margin: float) -> tuple[Floats, Floats]:
+    """How far the integral has yet been above zero, and below. Past a pole, without bound."""
+    above, below = (
+        np.maximum.accumulate(sign * factor.integrals - margin * factor.errors, axis=1)
+        for sign in (1, -1)
+    )
+    return np.where(np.isnan(above), np.inf, above), np.where(np.isnan(below), np.inf, below)
+
+
+def crosses(general: GeneralSolution, *, beyond_doubt: bool) -> Indices:
+    """The problems whose domain the curve crosses.
+
+    On a very coarse mesh the integrals may seem to say so wrongly, hence `beyond_doubt`.
+    """
+    found = np.zeros(len(general.x.values), dtype=bool)
+    x_reach, y_reach = (_reach(factor, float(beyond_doubt)) for factor in (general.x, general.y))
+    with np.errstate(all="ignore"):
+        for along_x, along_y in zip(x_reach, y_reach, strict=True):
+            found |= ~(along_x[:, -1] * along_y[:, -1] < _ON_THE_CURVE)
+    return np.flatnonzero(found)
+
+
+def locate(problem: Problem, general: GeneralSolution, which: Indices) -> list[BlowUp]:
+    """The valid region and the curve of these problems of `general`."""
+    if not len(which):
+        return []
+    x, y = problem.marching_nodes()
+    x_reach, y_reach = (np.stack(_reach(factor, 0), axis=1) for factor in (general.x, general.y))
+    found = []
+    for p in which:
+        valid, rows, heights = _crossings(x_reach[p], y_reach[p], y)
+        _, cols, widths = _crossings(y_reach[p], x_reach[p], x)
+        curve = np.column_stack([np.append(x[rows], widths), np.append(heights, y[cols])])
+        along_curve = (curve[:, 0] - x[0]) / (x[-1] - x[0]) - (curve[:, 1] - y[0]) / (y[-1] - y[0])
+        found.append(BlowUp(valid, curve[np.argsort(along_curve)]))
+    return found
+
+
+def _crossings(lines: Floats, along: Floats, nodes: Floats) -> tuple[Indices, Indices, Floats]:
+    """Each mesh line's count of valid nodes, the lines that meet the curve, and where they do."""
+    with np.errstate(all="ignore"):
+        goals = _ON_THE_CURVE / np.abs(lines)
+        counts = np.array([np.searchsorted(*pair) for pair in zip(along, goals, strict=True)])
+        valid, sign = np.maximum(counts.min(axis=0), 1), counts.argmin(axis=0)
+        valid[0] = len(nodes)
+        met = np.flatnonzero(valid < len(nodes))
+        after, sign = valid[met], sign[met]
+        low, high = along[sign, after - 1], along[sign, after]
+        fraction = np.nan_to_num((goals[sign, met] - low) / (high - low)).clip(0, 1)
+    return valid, met, nodes[after - 1] + fraction * (nodes[after] - nodes[after - 1])
+
+
+def suspects(problem: Problem) -> Indices:
+    """The members of a batch that a cheap bound does not clear."""
+    edges = problem.marching_edges()
+    if len(edges[0]) <= FEW:
+        return np.arange(len(edges[0]))
+    # On an edge of one sign the integral is largest at the end.
+    one_signed = all(edge.min() > 0 or edge.max() < 0 for edge in edges)
+    with np.errstate(all="ignore"):
+        product = 0.5 / edges[0][:, 0]
+        for nodes, edge in zip(problem.marching_nodes(), edges, strict=True):
+            weights = weights_up_to(nodes, np.array([len(nodes) - 1]))[0]
+            if np.any(weights * weights.sum() < 0):  # too uneven a mesh for this rule
+                return np.arange(len(edge))
+            product *= np.einsum("bi,i->b", edge if one_signed else np.abs(edge), weights)
+        clear = (product if one_signed else np.abs(product)) < _CLEAR_OF_THE_CURVE
+    if any(np.isnan(integrals).any() for integrals in problem.arrays.values()):
+        clear[:] = False
+    return np.flatnonzero(~clear)
+
+
+def find_blow_ups(
+    problem: Problem, members: Indices, general: GeneralSolution
+) -> dict[int, BlowUp]:
+    """By member of the batch, where `general` is the solution for `members`."""
+    which = crosses(general, beyond_doubt=problem.solver == "march")
+    return dict(zip(members[which].tolist(), locate(problem, general, which), strict=True))

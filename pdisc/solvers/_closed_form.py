@@ -1,0 +1,135 @@
+"""The initial value problem solved by the moving frame, with no scheme."""
+
+import itertools
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._native import kernels
+from ._accuracy import warn_if_inaccurate
+from ._arrays import SMALLEST, Floats, Indices, first_true
+from ._blow_up import find_blow_ups
+from ._breakdown import batch_index, checked_on_breakdown, conclude
+from ._edges import Boundary, read_edges
+from ._general_solution import GeneralSolution, general_solution, with_integrals
+from ._mesh import checked_every, checked_nodes
+from ._output import output_array, with_one_batch_axis
+from ._problem import Problem
+from ._solution import Solution
+from ._threads import checked_workers, run
+
+_BLOCK_NODES = 2**19
+_NODE_TIME = 0.4  # nanoseconds
+
+
+def closed_form(
+    x: ArrayLike,
+    y: ArrayLike,
+    boundary: Boundary,
+    *,
+    every: int | tuple[int, int] = 1,
+    out: Floats | None = None,
+    workers: int | None = None,
+    on_breakdown: str = "raise",
+) -> Solution:
+    r"""Solve $u u_{xy} - u_x u_y = u^3$ from its bottom and left edges, by a formula.
+
+    With $A$ and $B$ the integrals of those edges from their corner, where the value is $c$,
+
+    $$u(x, y) = \frac{u(x, y_0)\, u(x_0, y)}{c\, (1 - A(x) B(y) / 2c)^2}.$$
+
+    A callable edge or a formula is integrated to rounding error, on any mesh. An array is
+    integrated at eighth order. The arguments, result and errors are those of `march`.
+
+    Examples
+    --------
+    >>> import pdisc
+    >>> sol = pdisc.closed_form([1, 2], [1, 2], pdisc.solutions.rational)
+    >>> round(float(sol.u[1, 1]), 12)
+    0.125
+    """
+    strides, workers = checked_every(every), checked_workers(workers)
+    options: dict[str, str | int | float] = {"on_breakdown": checked_on_breakdown(on_breakdown)}
+    x, y = checked_nodes("x", x), checked_nodes("y", y)
+    edges = read_edges(boundary, x, y, ("bottom", "left"), allow_zero=False)
+    problem = Problem("closed_form", x, y, edges.values, every=strides, options=options)
+    u = output_array(out, problem.kept_shape)
+    problem = with_integrals(problem, edges.functions, always=True)
+
+    general = general_solution(problem)
+    members = np.arange(len(general.x.values))
+    rows, cols = problem.kept
+    doubted = fill(u, general.at(rows, cols), workers)
+    u[..., 0, :], u[..., 0] = edges.values["left"][..., cols], edges.values["bottom"][..., rows]
+    blow_ups = find_blow_ups(problem, members, general)
+    first_bad = np.full(len(members), len(x) * len(y))
+    for member in doubted:
+        first_bad[member] = _mask_out_of_range(problem, u[batch_index(problem, member)])
+    solution = conclude(
+        problem,
+        u,
+        first_bad,
+        blow_ups,
+        method="the closed form",
+        causes="a value overflowed or vanished",
+    )
+    sound = first_bad == len(x) * len(y)
+    sound[list(blow_ups)] = False
+    if not sound.all():
+        general = general_solution(problem, members[sound])
+    warn_if_inaccurate(problem, u, members[sound], general)
+    return solution
+
+
+def _mask_out_of_range(problem: Problem, u: Floats) -> int:
+    """Make NaN of values that doubles cannot hold, and return the flat index of the first."""
+    bad = ~np.isfinite(u) | (np.abs(u) < SMALLEST)
+    if not bad.any():
+        return len(problem.x) * len(problem.y)
+    u[bad] = np.nan
+    (rows, cols), (m, n) = problem.kept, first_true(bad)
+    return int(rows[m] * len(problem.y) + cols[n])
+
+
+@dataclass
+class _Fill:
+    """A job whose tasks are blocks of rows, or of whole problems."""
+
+    out: Floats
+    general: GeneralSolution
+    done: int = 0
+    doubted: set[int] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        problems, rows, cols = self.out.shape
+        row_step, problem_step = (max(1, _BLOCK_NODES // size) for size in (cols, rows * cols))
+        self.blocks = [
+            (slice(p, min(p + problem_step, problems)), slice(m, m + row_step))
+            for p, m in itertools.product(
+                range(0, problems, problem_step), range(0, rows, row_step)
+            )
+        ][::-1]
+        self.total = self.most_workers = len(self.blocks)
+
+    def work(self) -> None:
+        x, y = self.general.x, self.general.y
+        while True:
+            try:
+                p, m = self.blocks.pop()
+            except IndexError:
+                return
+            parts = (x.values[p, m], x.integrals[p, m], y.values[p], y.integrals[p])
+            if not kernels.fill_closed_form(self.out[p, m], *parts):
+                self.doubted.update(range(p.start, p.stop))
+
+    def cancel(self) -> None:
+        self.blocks.clear()
+
+
+def fill(u: Floats, general: GeneralSolution, workers: int | None) -> Indices:
+    """Write the solution into `u`. Returns the problems that may have a value out of range."""
+    with with_one_batch_axis(u, contiguous=True) as flat:
+        job = _Fill(flat, general)
+        run(job, workers, u.size * _NODE_TIME)
+    return np.array(sorted(job.doubted), dtype=np.intp)

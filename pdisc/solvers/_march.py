@@ -1,0 +1,120 @@
+"""The four-point initial value problem."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._accuracy import least_accurate, warn_if_inaccurate
+from ._arrays import Floats
+from ._blow_up import BlowUp, find_blow_ups, suspects
+from ._breakdown import checked_on_breakdown, conclude
+from ._cell import CellScheme
+from ._edges import Boundary, read_edges
+from ._general_solution import general_solution, with_integrals
+from ._marching import march_into
+from ._mesh import checked_every, checked_nodes, corner_named
+from ._output import output_array
+from ._problem import Problem
+from ._schemes import LiouvilleScheme, scheme_named
+from ._solution import Solution
+from ._threads import checked_workers
+
+
+def march(
+    x: ArrayLike,
+    y: ArrayLike,
+    boundary: Boundary,
+    *,
+    scheme: str | CellScheme = "invariant",
+    corner: str = "bottom-left",
+    every: int | tuple[int, int] = 1,
+    out: Floats | None = None,
+    workers: int | None = None,
+    on_breakdown: str = "raise",
+    progress: bool = False,
+) -> Solution:
+    r"""Solve an initial value problem cell by cell, from the two edges at a corner.
+
+    The built-in schemes solve $u u_{xy} - u_x u_y = u^3$. The default is that of Rebelo and
+    Valiquette, of first order: $u_{11} = u_{10} u_{01} (1/u_{00} + hk)$.
+
+    Parameters
+    ----------
+    x, y : array_like, shapes (M,) and (N,)
+        Strictly monotone nodes, evenly spaced or not.
+    boundary : callable, str or Edges
+        ``u(x, y)``, which is evaluated on the edges only; a formula in x and y; or the edges.
+    scheme : {"invariant", "standard", "lattice", "mobius"} or Scheme
+        The last two names are of second order, and "lattice" is usually the one to use.
+    corner : {"bottom-left", "bottom-right", "top-left", "top-right"}
+        Where the data are. The same cell equation is solved for the value opposite.
+    every : int or (int, int)
+        Keep every so-many-th node, and always the last. The others take no memory.
+    out : ndarray of float64, optional
+        Where to put the kept values.
+    workers : int, optional
+        Threads. By default all usable cores, if the job gains. The result does not depend on it.
+    on_breakdown : {"raise", "mask"}
+        With "mask", a failed march returns its valid part, NaN beyond it and ``success=False``.
+    progress : bool
+        Show a progress bar.
+
+    Returns
+    -------
+    Solution
+        Its ``u`` has shape ``(..., kept x, kept y)``, with the batch axes of the edges first.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used.
+    BreakdownError
+        If a cell cannot be solved, or the solution blows up inside the domain.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the error seems to be above 10%.
+
+    Examples
+    --------
+    >>> import numpy as np, pdisc
+    >>> x = np.linspace(1, 2, 1001)
+    >>> sol = pdisc.march(x, x, pdisc.solutions.secant, scheme="lattice", every=100)
+    >>> sol.u.shape, round(float(sol.u[-1, -1]), 4)
+    ((11, 11), 4.6811)
+    """
+    chosen, start = scheme_named(scheme), corner_named(corner)
+    strides, workers = checked_every(every), checked_workers(workers)
+    on_breakdown = checked_on_breakdown(on_breakdown)
+    x, y = checked_nodes("x", x), checked_nodes("y", y)
+    edges = read_edges(boundary, x, y, (start.x_edge, start.y_edge), allow_zero=chosen._allows_zero)
+    problem = Problem(
+        "march", x, y, edges.values, chosen, start, strides, {"on_breakdown": on_breakdown}
+    )
+    u = output_array(out, problem.kept_shape)
+    if isinstance(chosen, LiouvilleScheme):
+        problem = with_integrals(problem, edges.functions)
+    first_bad = march_into(u, problem, chosen._kernel(x, y, start), workers, progress=progress)
+
+    def result(blow_ups: dict[int, BlowUp]) -> Solution:
+        method, causes = f"the {chosen.name} scheme", chosen._breakdown_causes(start)
+        return conclude(problem, u, first_bad, blow_ups, method=method, causes=causes)
+
+    sound = first_bad == len(x) * len(y)
+    if not isinstance(chosen, LiouvilleScheme):
+        from ._extrapolation import warn_if_coarse
+
+        solution = result({})
+        warn_if_coarse(problem, u, np.flatnonzero(sound), workers)
+        return solution
+
+    examined = suspects(problem)
+    general = general_solution(problem, examined) if len(examined) else None
+    blow_ups = find_blow_ups(problem, examined, general) if general else {}
+    solution = result(blow_ups)
+    sound[list(blow_ups)] = False
+    doubted = least_accurate(problem, u, np.flatnonzero(sound))
+    if general is None or not np.array_equal(doubted, examined):
+        general = general_solution(problem, doubted)
+    warn_if_inaccurate(problem, u, doubted, general)
+    return solution

@@ -1,0 +1,144 @@
+"""Integrals of an edge over each step of the mesh, with an estimate of their errors."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ._arrays import Floats, Indices
+
+_TOLERANCE = 1e-12  # on the gap between two rules; the better one is then at rounding level
+_LEAST_PANELS = 256
+_MOST_PANELS = 16384
+_SPLIT = 0.5 - 2**-0.5 / 64  # off centre, to miss a removable singularity at a round number
+
+
+@cache
+def _gauss(points: int) -> tuple[Floats, Floats]:
+    nodes, weights = legendre.leggauss(points)
+    return (nodes + 1) / 2, weights / 2
+
+
+@cache
+def _lobatto(points: int) -> tuple[Floats, Floats]:
+    polynomial = legendre.Legendre.basis(points - 1)
+    nodes = np.concatenate([[-1], polynomial.deriv().roots(), [1]])
+    return (nodes + 1) / 2, 1 / (points * (points - 1) * polynomial(nodes) ** 2)
+
+
+def from_samples(nodes: Floats, values: Floats, degree: int = 7) -> tuple[Floats, Floats]:
+    """Integrate the polynomial through the nodes nearest each step.
+
+    In Newton's form that is the trapezoid rule and then a term for each degree, and the last two
+    terms bound the error. On data too rough for that, the terms are held to the size of the data.
+    """
+    count, steps = len(nodes), np.diff(nodes)
+    degree = min(degree, count - 1)
+    unit = np.abs(steps).max()  # keeps high differences in range at any scale of the mesh
+    s, widths = (nodes - nodes[0]) / unit, steps / unit
+    fractions, weights = _gauss(degree // 2 + 1)
+    offsets = np.multiply.outer(fractions, widths)
+    basis = offsets * (offsets - widths)
+    first = cells = np.arange(count - 1)
+    correction = np.zeros_like(values[..., 1:])
+    last = earlier = (values[..., 1:] - values[..., :-1]) / 2
+    with np.errstate(all="ignore"):
+        differences = 2 * last / widths
+        for order in range(2, degree + 1):
+            differences = differences[..., 1:] - differences[..., :-1]
+            differences *= 1 / (s[order:] - s[:-order])
+            before, first = first, np.minimum(np.maximum(cells - order // 2, 0), count - 1 - order)
+            earlier, last = last, differences[..., first] * np.einsum("g,gi->i", weights, basis)
+            correction += last
+            basis *= offsets + (s[:-1] - s[np.where(first < before, first, first + order)])
+        error = np.abs(last) + (np.abs(earlier) if degree > 2 else 0)
+    size = _nearby_size(values)
+    correction = np.clip(np.nan_to_num(correction, copy=False), -size / 2, size / 2)
+    mean = (values[..., 1:] + values[..., :-1]) / 2 + correction
+    return mean * steps, np.fmin(error, size) * np.abs(steps)
+
+
+def _nearby_size(values: Floats) -> Floats:
+    """The mean magnitude at a step's ends, or a sixteenth of that on a step beside it."""
+    size = (np.abs(values[..., 1:]) + np.abs(values[..., :-1])) / 2
+    beside = size / 16
+    np.maximum(size[..., 1:], beside[..., :-1], out=size[..., 1:])
+    np.maximum(size[..., :-1], beside[..., 1:], out=size[..., :-1])
+    return size
+
+
+def weights_up_to(nodes: Floats, ends: Indices) -> Floats:
+    """Rows w such that w @ values is the integral from the first node to one of `ends`.
+
+    The rule is of fourth order on smooth meshes. Being linear, it is cheap on a large batch.
+    """
+    steps = np.diff(nodes)
+    included = np.arange(len(steps)) < ends[:, None]
+    weights = np.zeros((len(ends), len(nodes)))
+    weights[:, :-1] += included * steps / 2
+    weights[:, 1:] += included * steps / 2
+    if len(nodes) > 2:
+        # The trapezoid rule overshoots by h^3/6 times a second divided difference. A step takes
+        # half from the one at each of its ends, or all from the only one that it has.
+        left, right = steps[:-1], steps[1:]
+        left_share, right_share = np.full((2, len(left)), 0.5)
+        left_share[0] = right_share[-1] = 1
+        span = left + right
+        use = included[:, :-1] * left_share * (left / span) ** 3
+        use += included[:, 1:] * right_share * (right / span) ** 3
+        use *= span / 6
+        weights[:, :-2] -= use * (span / left)
+        weights[:, 1:-1] += use * (span / left + span / right)
+        weights[:, 2:] -= use * (span / right)
+    return weights
+
+
+def from_function(nodes: Floats, function: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+    """Integrate to rounding error by splitting panels, all at once, until two rules agree.
+
+    `function` gives shape (problems, points). A step with a pole has the integral NaN.
+    SciPy's adaptive rules take one interval at a time, which is too slow for thousands of steps.
+    """
+    owners, left, right = np.arange(len(nodes) - 1), nodes[:-1], nodes[1:]
+    points = 4 if len(owners) >= _LEAST_PANELS else 10
+    while len(owners) < _LEAST_PANELS:
+        owners, left, right = _split(owners, left, right)
+    with np.errstate(all="ignore"):
+        value, error, size = _panels(function, left, right, points)
+        totals = np.zeros((3, len(nodes) - 1, len(value)))
+        negligible = 1e-17 * np.nansum(size, axis=1, keepdims=True)
+        most_panels = len(owners) + max(_LEAST_PANELS, _MOST_PANELS // len(value))
+        for depth in range(61):
+            rough = np.any(error > np.maximum(_TOLERANCE * size, negligible), axis=0)
+            if depth == 60 or 2 * np.count_nonzero(rough) > most_panels:
+                rough[:] = False
+            for total, part in zip(totals, (value, error, size), strict=True):
+                np.add.at(total, owners[~rough], part.T[~rough])
+            if not rough.any():
+                break
+            owners, left, right = _split(owners[rough], left[rough], right[rough])
+            value, error, size = _panels(function, left, right, 10)
+        value, error, size = totals.transpose(0, 2, 1)
+        converged = np.isfinite(value) & (error <= 1e-3 * size + negligible)
+    return np.where(converged, value, np.nan), np.where(converged, error, 0)
+
+
+def _split(owners: Indices, left: Floats, right: Floats) -> tuple[Indices, Floats, Floats]:
+    middle = left + _SPLIT * (right - left)
+    return np.tile(owners, 2), np.concatenate([left, middle]), np.concatenate([middle, right])
+
+
+def _panels(
+    function: Callable[[Floats], Floats], left: Floats, right: Floats, points: int
+) -> tuple[Floats, Floats, Floats]:
+    """Gauss's integral of each panel, its gap to Lobatto's, and the integral of the magnitude."""
+    (inner, inner_weights), (outer, outer_weights) = _gauss(points), _lobatto(points)
+    widths = right - left
+    where = left + np.multiply.outer(np.concatenate([inner, outer]), widths)
+    where[-1] = right  # rounding must not carry a point past the end of the edge
+    values = function(where.ravel()).reshape(-1, *where.shape)
+    gauss = np.einsum("g,bgi->bi", inner_weights, values[:, :points]) * widths
+    lobatto = np.einsum("g,bgi->bi", outer_weights, values[:, points:]) * widths
+    size = np.einsum("g,bgi->bi", inner_weights, np.abs(values[:, :points])) * np.abs(widths)
+    return gauss, np.abs(gauss - lobatto), size

@@ -1,0 +1,81 @@
+"""Runs a job on threads that live for one call, so that nothing is left to break after a fork."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from typing import Any, Protocol
+
+from ._arrays import whole_number
+from ._machine import usable_cores
+
+# In nanoseconds of estimated work.
+_WORTH_A_THREAD = 4e5
+_TOO_BRIEF_TO_INTERRUPT = 2e7
+
+_MOST_THREADS = 256
+_SECONDS_BETWEEN_LOOKS = 0.1
+
+
+class Job(Protocol):
+    """Work that any number of threads share by calling `work`."""
+
+    done: int
+    total: int
+    most_workers: int
+
+    def work(self) -> None: ...
+    def cancel(self) -> None: ...
+
+
+def checked_workers(workers: Any) -> int | None:
+    return None if workers is None else whole_number("workers", workers, 1)
+
+
+def run(
+    job: Job,
+    workers: int | None,
+    nanoseconds: float,
+    *,
+    holds_gil: bool = False,
+    progress: str | None = None,
+) -> None:
+    """Do a job of about this duration, with a progress bar if `progress` gives its title.
+
+    The caller helps with a brief job. During a long one it only waits, and so hears Ctrl-C.
+    """
+    if workers is None:
+        worthwhile = int(nanoseconds / _WORTH_A_THREAD)
+        workers = min(worthwhile, usable_cores()) if worthwhile > 1 else 1
+    workers = 1 if holds_gil else max(1, min(workers, job.most_workers, _MOST_THREADS))
+    caller_helps = nanoseconds < _TOO_BRIEF_TO_INTERRUPT and not holds_gil
+    with _progress_bar(job, progress) as show_progress:
+        if caller_helps and workers == 1:
+            return job.work()
+        with ThreadPoolExecutor(workers, thread_name_prefix="pdisc") as pool:
+            try:
+                pending = {pool.submit(job.work) for _ in range(workers - caller_helps)}
+                if caller_helps:
+                    job.work()
+                while pending:
+                    ended, pending = wait(pending, _SECONDS_BETWEEN_LOOKS, FIRST_EXCEPTION)
+                    for future in ended:
+                        future.result()
+                    show_progress()
+            finally:
+                job.cancel()
+
+
+@contextmanager
+def _progress_bar(job: Job, title: str | None) -> Iterator[Callable[[], object]]:
+    if title is None:
+        yield lambda: None
+        return
+    from tqdm import tqdm
+
+    class Bar(tqdm):
+        monitor_interval = 0  # its monitor is a thread that would outlive the call
+
+    layout = "{l_bar}{bar}| {elapsed}<{remaining}"
+    with Bar(total=job.total, desc=title, bar_format=layout) as bar:
+        yield lambda: bar.update(job.done - bar.n)
+        bar.update(job.done - bar.n)
