@@ -1,6 +1,7 @@
 """What a four-point scheme gives the solvers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -39,6 +40,8 @@ class Kernel:
     holds_gil: bool = False
     # Whatever must stay alive for `address` to be valid.
     owner: object = None
+    # To call after a job: it raises what a function that calls back into Python could not.
+    check: Callable[[], None] = lambda: None
 
 
 class CellScheme(ABC):

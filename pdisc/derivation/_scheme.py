@@ -1,0 +1,240 @@
+"""A user's own four-point scheme."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import sympy
+
+from .._errors import InputError
+from .._formula.symbolic import names
+from ..solvers._arrays import Floats
+from ..solvers._cell import CellScheme, Kernel
+from ..solvers._mesh import Corner
+from ._compiling import kernel_of, largest_residual, program_for, signature_of
+from ._equation import (
+    Parameter,
+    as_text,
+    discretized,
+    read_equation,
+    read_parameters,
+    require_set,
+    require_unknown,
+    with_formulas,
+)
+from ._graph import Varies
+from ._program import Program
+from ._solving import forbids_zero
+
+_CAUSES = {
+    "formula": "",
+    "quadratic": "the cell's quadratic has no real root, or ",
+    "newton": "Newton's method found no root on the branch that belongs to the PDE, or ",
+}
+
+
+class Scheme(CellScheme):
+    r"""A four-point scheme $E(u_{00}, u_{10}, u_{01}, u_{11}, x_0, x_1, y_0, y_1) = 0$.
+
+    `march` and `relax` take it as their ``scheme``. It is solved for the unknown value by a
+    formula where there is one, and otherwise by Newton's method in each cell, on the branch that
+    belongs to the PDE. The first use from each corner compiles it. Schemes are immutable.
+
+    Parameters
+    ----------
+    equation : str or SymPy expression or equation
+        In ``u[0,0]``, ``u[1,0]``, ``u[0,1]``, ``u[1,1]``, ``x[0]``, ``x[1]``, ``y[0]``, ``y[1]``
+        and parameters. A bare ``x`` or ``y`` is the centre of the cell.
+    parameters : mapping, optional
+        A value for each parameter: a number; a formula in x, y and other parameters; or an array
+        of shape ``(len(x) - 1, len(y) - 1)`` with a value to a cell, where either length may be 1.
+    **values
+        The same, by keyword.
+
+    Raises
+    ------
+    InputError
+        If the stencil is wider, ``u[1,1]`` is missing, a parameter is unset or a function unknown.
+
+    Examples
+    --------
+    >>> import numpy as np, pdisc
+    >>> scheme = pdisc.Scheme(
+    ...     "u[1,1] - u[1,0] - u[0,1] + u[0,0] = a*(x[1]-x[0])*(y[1]-y[0])*(u[1,0] + u[0,1])/2",
+    ...     a=1.0,
+    ... )
+    >>> scheme.limit, scheme.order
+    (-a*u + u_xy, 2)
+    >>> x = np.linspace(0, 1, 201)
+    >>> round(float(pdisc.march(x, x, "exp(x + y)", scheme=scheme).u[-1, -1]), 3)
+    7.389
+    """
+
+    name = "given"
+    _template: sympy.Expr  # with the names of the coefficients that are formulas
+    _equation: sympy.Expr
+    _parameters: dict[str, Parameter]
+    _values: dict[str, float | Floats]
+    _cell_terms: Floats
+
+    def __init__(
+        self, equation: Any, parameters: Mapping[Any, Any] | None = None, **values: Any
+    ) -> None:
+        self._set(read_equation(equation), read_parameters(parameters, values))
+        require_set(self._equation, self._parameters)
+
+    @classmethod
+    def from_pde(
+        cls, equation: Any, parameters: Mapping[Any, Any] | None = None, **values: Any
+    ) -> Scheme:
+        r"""A scheme of second order, on any mesh, for $u_{xy} = F(x, y, u, u_x, u_y)$.
+
+        The PDE is taken at the centre of the cell, with $u = (u_{10} + u_{01})/2$, and with each
+        first derivative as the mean of the quotients along two sides.
+
+        Parameters
+        ----------
+        equation : str or SymPy expression or equation
+            The PDE, which need not be solved for ``u_xy``, or else F alone.
+        parameters, **values
+            As for `Scheme`.
+
+        Examples
+        --------
+        >>> import pdisc
+        >>> pdisc.Scheme.from_pde("u_xy = sin(u) - damping*u_x", damping=0.1).order
+        2
+        """
+        return cls(discretized(equation), parameters, **values)
+
+    def with_parameters(self, parameters: Mapping[Any, Any] | None = None, **values: Any) -> Scheme:
+        """The same equation with some values changed. New numbers and arrays compile nothing.
+
+        Examples
+        --------
+        >>> import pdisc
+        >>> pdisc.Scheme.from_pde("u_xy = a*u", a=1).with_parameters(a=2).parameters["a"]
+        2.0
+        """
+        changed = read_parameters(parameters, values)
+        merged = self._parameters | changed
+        parts = [self._template, *(v for v in merged.values() if isinstance(v, sympy.Expr))]
+        needed = {symbol.name for part in parts for symbol in names(part)} | changed.keys()
+        return self._of(self._template, {n: v for n, v in merged.items() if n in needed})
+
+    @property
+    def equation(self) -> sympy.Expr:
+        """A SymPy expression that is zero on solutions. Numbers and arrays stand in it by name."""
+        return self._equation
+
+    @property
+    def parameters(self) -> Mapping[str, Parameter]:
+        """The value of each parameter, read-only."""
+        return MappingProxyType(self._parameters)
+
+    def __repr__(self) -> str:
+        shown = {
+            name: f"<array of shape {value.shape}>" if isinstance(value, np.ndarray) else value
+            for name, value in self._values.items()
+        }
+        values = "".join(f", {name}={value}" for name, value in shown.items())
+        return f"Scheme('{as_text(self._equation)} = 0'{values})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._of, (self._template, self._parameters)
+
+    @classmethod
+    def _of(cls, template: sympy.Expr, parameters: dict[str, Parameter]) -> Scheme:
+        scheme = cls.__new__(cls)
+        scheme._set(template, parameters)
+        return scheme
+
+    @classmethod
+    def _unset(cls, equation: Any, parameters: Mapping[Any, Any] | None = None) -> Scheme:
+        """A scheme whose parameters may wait for `with_parameters`. Solvers refuse it until then."""
+        return cls._of(read_equation(equation), read_parameters(parameters, {}))
+
+    def _set(self, template: sympy.Expr, parameters: dict[str, Parameter]) -> None:
+        self._template, self._equation = template, with_formulas(template, parameters)
+        values = {n: v for n, v in parameters.items() if not isinstance(v, sympy.Expr)}
+        in_cells = [name for name, varies in signature_of(values) if varies == Varies.CELL]
+        if len({np.shape(values[name]) for name in in_cells}) > 1:
+            shapes = ", ".join(f"{name} {np.shape(values[name])}" for name in in_cells)
+            raise InputError(f"The arrays must have one value to a cell, but differ: {shapes}.")
+        # The kernels read one block, of which the parameters become views.
+        arrays = [np.asarray(values[name]) for name in in_cells] or [np.empty((1, 1))]
+        self._cell_terms = np.stack(arrays) if arrays[1:] else arrays[0][None][: len(in_cells)]
+        self._values = values | dict(zip(in_cells, self._cell_terms, strict=True))
+        self._parameters = parameters | self._values
+        for value in self._values.values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    @cached_property
+    def _allows_zero(self) -> bool:
+        return not forbids_zero(self._equation)
+
+    def _program(self, corner: Corner) -> Program:
+        require_set(self._equation, self._parameters)
+        require_unknown(self._equation, corner.unknown, corner.name)
+        return program_for(self._equation, signature_of(self._values), corner.unknown)
+
+    def _kernel(self, x: Floats, y: Floats, corner: Corner) -> Kernel:
+        cells = len(x) - 1, len(y) - 1
+        for name, value in self._values.items():
+            if any(n not in (1, needed) for n, needed in zip(np.shape(value), cells, strict=False)):
+                raise InputError(
+                    f"The coefficient {name} has the shape {np.shape(value)}, but {len(x)} x "
+                    f"{len(y)} nodes make {cells} cells: give one value to a cell, at its centre."
+                )
+        return kernel_of(self._program(corner), self._values, self._cell_terms, x, y)
+
+    def _defect(self, x: Floats, y: Floats, u: Floats) -> float:
+        return largest_residual(self._equation, self._values, x, y, u)
+
+    def _breakdown_causes(self, corner: Corner) -> str:
+        lost = "overflowed" if self._allows_zero else "overflowed or vanished"
+        return (
+            f"{_CAUSES[self._program(corner).method]}a value {lost}, a denominator vanished, or "
+            "a function left its domain"
+        )
+
+    def _with_arrays(self, change: Callable[[Floats], Floats]) -> Scheme:
+        arrays = {n: change(v) for n, v in self._values.items() if isinstance(v, np.ndarray)}
+        return self._of(self._template, self._parameters | arrays) if arrays else self
+
+    def _restricted(self, rows: slice, cols: slice) -> Scheme:
+        """The scheme for these cells. Its arrays are views."""
+        whole = slice(None)
+        return self._with_arrays(
+            lambda a: a[rows if a.shape[0] > 1 else whole, cols if a.shape[1] > 1 else whole]
+        )
+
+    def _to_record(self) -> tuple[dict[str, Any], dict[str, Floats]]:
+        """What JSON can hold, and the arrays, under keys of the form "coefficient_0"."""
+        record: dict[str, Any] = {"equation": as_text(self._template), "parameters": {}}
+        arrays: dict[str, Floats] = {}
+        for name, value in self._parameters.items():
+            if isinstance(value, np.ndarray):
+                record["parameters"][name] = {"array": (key := f"coefficient_{len(arrays)}")}
+                arrays[key] = value
+            else:
+                record["parameters"][name] = value if isinstance(value, float) else as_text(value)
+        read_equation(record["equation"])  # one too long to read back must not seem saved
+        return record, arrays
+
+    @classmethod
+    def _from_record(cls, record: Any, arrays: Mapping[str, Floats]) -> Scheme:
+        try:
+            equation = record["equation"]
+            parameters = {
+                name: arrays[value["array"]] if isinstance(value, dict) else value
+                for name, value in record["parameters"].items()
+            }
+        except (AttributeError, KeyError, TypeError) as error:
+            raise InputError(f"The record of the scheme is damaged: {error!r}.") from None
+        return cls(equation, parameters)
