@@ -1,0 +1,141 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import pdisc
+
+NODES, VALUES = [-0.5, 0.0, 1.25], [0.001, -2.0, 1500.5]
+PLAIN = "-0.5,0.001\n0,-2\n1.25,1500.5\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content):
+        path = tmp_path / "edge.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return [column.tolist() for column in pdisc.read_edge(path)]
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        PLAIN,
+        PLAIN.rstrip(),
+        PLAIN + "\x1a",
+        "x,u\n" + PLAIN,
+        "x1,u1\n" + PLAIN,
+        "Bottom edge, run 3\n\nx [m],u(x; 0)\n" + PLAIN,
+        "2026-03-01\n" + PLAIN,
+        "Run,7\n" + PLAIN,
+        "# 1,2\n% 3,4\n! 5,6\n// 7,8\n" + PLAIN + "# end\n",
+        "sep=;\nx;u\n-0,5;0,001\n;\n\n0;-2\n1,25;1500,5\n;;\n",
+        "x\tu\n-0.5\t0.001\n0\t-2\n1.25\t1500.5\n",
+        "-0,5\t0,001\n0\t-2\n1,25\t1500,5\n",
+        "-0,5 0,001\n0 -2\n1,25 1500,5\n",
+        "Edge at y = 0.5\nx u\n------ ----\n  -.5    1e-3\n  +0.\t -2 # exact\n 1.25   1500.5  \n",
+        "3 rows of data\n-0.5 0.001\n0 -2\n1.25 1500.5\n",
+        '"x","u"\n"-0,5","0,001"\n"0","-2"\n"1,25","1500,5"\n',
+        "-0.5, 0.001,\n0 , -2,\n1.25,\t1500.5,\n",
+        ",x,u\n,-0.5,0.001\n,0,-2\n,1.25,1500.5\n",
+        "-5.0D-1 1.0D-3\n0.0d0 -2.0D+00\n1.25 0.15005+004\n",
+        "\u22120.5,1e\u22123\n0,\u20132\n1.25,\xa01500.5\n",
+    ],
+)
+def test_layouts(read, text):
+    assert read(text) == [NODES, VALUES]
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r", "\r\r\n"])
+@pytest.mark.parametrize("title", ["", "Température à 20 °C\n"])
+@pytest.mark.parametrize(
+    "encoding",
+    ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp850", "mac-roman"],
+)
+def test_encodings_and_line_ends(read, encoding, title, line_end):
+    assert read((title + PLAIN).replace("\n", line_end).encode(encoding)) == [NODES, VALUES]
+
+
+@pytest.mark.parametrize("title, encoding", [("Опыт 3", "cp1251"), ("下の辺", "shift-jis")])
+def test_titles_in_other_scripts(read, title, encoding):
+    assert read(f"{title}\n{PLAIN}".encode(encoding)) == [NODES, VALUES]
+
+
+FINITE = st.floats(allow_nan=False, allow_infinity=False)
+
+
+@given(
+    st.dictionaries(FINITE, FINITE, min_size=2),
+    st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", "."), (" ", ",")]),
+    st.booleans(),
+)
+def test_every_digit_survives(tmp_path_factory, table, marks, falling):
+    rows = sorted(table.items(), reverse=falling)
+    path = tmp_path_factory.mktemp("edge") / "edge.txt"
+    path.write_text(
+        "".join(f"{a:.16e}{marks[0]}{b:.16e}\n".replace(".", marks[1]) for a, b in rows)
+    )
+    assert np.array_equal(np.transpose(pdisc.read_edge(str(path))), rows)
+
+
+@pytest.mark.parametrize(
+    "content, line, cause",
+    [
+        ("x,u\n0,1\n\n1,\n2,3\n", 4, "missing"),
+        ("x,u\r\n0,1\r\n1,NaN\r\n", 3, "missing"),
+        ("0,1\n1,#N/A\n", 2, "missing"),
+        ("0,1\n#N/A,2\n2,3\n", 2, "missing"),
+        ("0,1\n1,2 m\n", 2, "not a number"),
+        ("0,1\n1,1_000\n", 2, "not a number"),
+        ("0,1\n1,10²\n", 2, "not a number"),
+        ("0,1\n1,1e999\n", 2, "too large"),
+        ("0,1\n1,2\nTotal,3\n", 3, "not a number"),
+        ("0,1\n1;2\n", 2, "parted by commas"),
+        ("0,5,1,5\n1,5,2,5\n", 1, "4 columns.*semicolons"),
+        ("0 1 2\n1 2 3\n", 1, "3 columns"),
+        ("x\n0.5\n1.5\n", 2, "not two plain numbers"),
+        ("0;1,5\n1;2.5\n", 2, "ambiguous"),
+        ("0;1.234,5\n1;2\n", 1, "thousands"),
+        ("0\t999\n1\t1,234\n", 2, "may be 1.234 or 1234"),
+        ("0;999\n1;1.234\n", 2, "may be 1.234 or 1234"),
+        ("0,1\n", 1, "only row"),
+        ("0,1\n1,2\n1,3\n", 3, "repeats"),
+        ("0,1\n2,2\n1,3\n4,1\n", 3, "out of order"),
+        ("u,x\n0,1\n1,2\n", 1, "exchange"),
+        # A faulty first row looks like a header.
+        ("0,\n1,2\n2,3\n", 1, "missing"),
+        ("x,u\n,1\n1,2\n2,3\n", 2, "missing"),
+        ("x,u\nNaN,NaN\n0,abc\n1,2\n2,3\n", 2, "missing"),
+        ("O.5,1.5\n1,2\n2,3\n", 1, "not a number"),
+        ("0 1 first\n1 2\n2 3\n", 1, "3 columns"),
+        ("\u20131,1\n1,2\n2,3\n".encode("mac-roman"), 1, "not a number"),
+        ("\u22121,1\n1,2\n2,3\n".encode("shift-jis"), 1, "not a number"),
+    ],
+)
+def test_faults_name_line_and_cause(read, content, line, cause):
+    with pytest.raises(pdisc.InputError, match=rf"edge\.csv, line {line}: .*{cause}"):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    "content, cause",
+    [
+        ("", "no numbers"),
+        ("x,u\n", "no numbers"),
+        (b"PK\x03\x04\x14\x00", "save it as CSV"),
+        (b"\x93NUMPY\x01\x00v\x00{'descr': '<f8'}", "not text"),
+        (PLAIN.encode("utf-16")[:-1], "damaged"),
+    ],
+)
+def test_files_without_a_table(read, content, cause):
+    with pytest.raises(pdisc.InputError, match=cause):
+        read(content)
+
+
+def test_bad_paths(tmp_path):
+    with pytest.raises(FileNotFoundError, match="absent"):
+        pdisc.read_edge(tmp_path / "absent.csv")
+    with pytest.raises(pdisc.InputError, match="name of a file"):
+        pdisc.read_edge(0)
