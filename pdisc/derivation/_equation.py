@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
-import numpy as np
 import sympy
 from sympy.printing.str import StrPrinter
 
@@ -150,7 +149,7 @@ def with_formulas(template: sympy.Expr, parameters: Mapping[str, Parameter]) -> 
     for name, formula in formulas.items():
         if inner := names(formula) & formulas.keys():
             raise InputError(
-                f"The coefficient {name} has {_listed(inner)}, which is a formula too: write it out."
+                f"The coefficient {name} has {_listed(inner)}, a formula too: write it out."
             )
     used = {symbol.name for part in (template, *formulas.values()) for symbol in names(part)}
     for name in parameters.keys() - used:

@@ -27,9 +27,14 @@ from ._equation import (
     with_formulas,
 )
 from ._graph import Varies
+from ._order import order_of
 from ._program import Program
 from ._solving import forbids_zero
 
+NO_LIMIT = (
+    "The scheme tends to no PDE as its cells shrink, or to one that depends on their shape. Write "
+    "its steps as x[1] - x[0] and y[1] - y[0], not as numbers or parameters."
+)
 _CAUSES = {
     "formula": "",
     "quadratic": "the cell's quadratic has no real root, or ",
@@ -136,6 +141,21 @@ class Scheme(CellScheme):
         """The value of each parameter, read-only."""
         return MappingProxyType(self._parameters)
 
+    @property
+    def order(self) -> int:
+        """The order of accuracy on solutions, about the centre of the cell: 1, or 2 for 2 or more.
+
+        Arrays count as values at the centres. If the scheme tends to no PDE, this is an InputError.
+        """
+        if self._order is None:
+            raise InputError(NO_LIMIT)
+        return self._order
+
+    @cached_property
+    def _order(self) -> int | None:
+        unset = dict.fromkeys(sorted(symbol.name for symbol in names(self._equation)))
+        return order_of(self._equation, unset | self._values)
+
     def __repr__(self) -> str:
         shown = {
             name: f"<array of shape {value.shape}>" if isinstance(value, np.ndarray) else value
@@ -155,7 +175,7 @@ class Scheme(CellScheme):
 
     @classmethod
     def _unset(cls, equation: Any, parameters: Mapping[Any, Any] | None = None) -> Scheme:
-        """A scheme whose parameters may wait for `with_parameters`. Solvers refuse it until then."""
+        """A scheme whose parameters may wait for `with_parameters`, but no solver."""
         return cls._of(read_equation(equation), read_parameters(parameters, {}))
 
     def _set(self, template: sympy.Expr, parameters: dict[str, Parameter]) -> None:

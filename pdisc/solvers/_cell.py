@@ -50,6 +50,15 @@ class CellScheme(ABC):
     name: str
 
     @property
+    def _order(self) -> int | None:
+        """The order for extrapolation, or None if marches on other meshes say nothing."""
+        return None
+
+    def _with_arrays(self, change: Callable[[Floats], Floats]) -> "CellScheme":
+        """The scheme for another mesh, given how to carry over an array of values at the cells."""
+        return self
+
+    @property
     @abstractmethod
     def _allows_zero(self) -> bool:
         """Whether an edge value may be zero."""
