@@ -13,7 +13,7 @@ def extension(name: str, *c_sources: str) -> Extension:
         name,
         [name.replace(".", "/") + ".pyx", *c_sources],
         include_dirs=["pdisc/_simd"],
-        depends=sorted(glob("pdisc/_simd/*.h")),
+        depends=sorted(glob("pdisc/_simd/*")),
         libraries=["m"],
         # Without contraction a cell rounds alike in every loop and on every instruction set.
         extra_compile_args=["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"],
@@ -24,7 +24,10 @@ def extension(name: str, *c_sources: str) -> Extension:
 
 setup(
     ext_modules=cythonize(
-        [extension("pdisc._kernels", "pdisc/_simd/baseline.c", "pdisc/_simd/avx2.c")],
+        [
+            extension("pdisc._kernels", "pdisc/_simd/baseline.c", "pdisc/_simd/avx2.c"),
+            extension("pdisc.solvers._newton_loops"),
+        ],
         build_dir="build/cython",
     ),
     options={"bdist_wheel": {"py_limited_api": "cp311"}} if STABLE_ABI else {},

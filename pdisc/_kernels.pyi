@@ -16,8 +16,22 @@ def instruction_set() -> str: ...
 def use_instruction_set(name: str) -> None: ...
 def line_address(scheme: str, corner_number: int) -> int: ...
 def fill_closed_form(
-    out: _Floats, x_factors: _Floats, x_integrals: _Floats, y_factors: _Floats, y_integrals: _Floats
+    out: _Floats,
+    x_factors: _Floats,
+    x_integrals: _Floats,
+    y_factors: _Floats,
+    y_integrals: _Floats,
+    streaming: bool,
 ) -> bool: ...
+def survey(
+    x: _Floats,
+    y: _Floats,
+    x_edge: _Floats,
+    y_edge: _Floats,
+    rows: _Indices,
+    cols: _Indices,
+    u: _Floats,
+) -> _Floats: ...
 
 class Job:
     done: int
@@ -37,6 +51,8 @@ class March(Job):
         kept_rows: _Indices,
         kept_cols: _Indices,
         out: _Floats,
+        streaming: bool = False,
+        far_edges: tuple[_Floats, _Floats] | None = None,
     ) -> None: ...
 
 class Sweeps(Job):

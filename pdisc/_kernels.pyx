@@ -92,6 +92,9 @@ cdef class March(Job):
 
     A task is a band of rows of one problem, marched tile by tile. After the job, `first_bad[p]`
     is the flat index of the first node at which problem p broke down, or the number of nodes.
+
+    `streaming` writes past the cache. `far_edges`, shaped like the two edges, get the values
+    opposite to them, all but the first.
     """
 
     cdef const double[:, :] x_edge, y_edge
@@ -99,16 +102,21 @@ cdef class March(Job):
     cdef const double[:, :, :] cell_terms
     cdef const double[::1] constants
     cdef double[:, :, :] out
-    cdef double[:, ::1] fronts
+    cdef double[:, ::1] fronts, far_x, far_y
     cdef const ptrdiff_t[::1] kept_rows, kept_cols, row_ranks, col_ranks
     cdef ptrdiff_t[:, ::1] bad
     cdef ptrdiff_t problems, rows, cols, bands, tiles, tasks_per_claim
     cdef line_fn line
     cdef strips_fn strips
+    cdef bint streaming, keeps_far_edges
 
-    def __init__(self, kernel, directions, x_edge, y_edge, kept_rows, kept_cols, out):
+    def __init__(self, kernel, directions, x_edge, y_edge, kept_rows, kept_cols, out,
+                 streaming=False, far_edges=None):
         along_x, along_y = directions
-        self.kernels = kernel
+        self.kernels, self.streaming = kernel, streaming
+        if far_edges is not None:
+            self.far_x, self.far_y = far_edges
+            self.keeps_far_edges = True
         self.line = <line_fn><size_t>kernel.address
         if self.line == self.loops.lines[<int>INVARIANT_FOR_U11]:
             self.strips = self.loops.march_invariant
@@ -143,12 +151,14 @@ cdef class March(Job):
     def work(self):
         cdef ptrdiff_t edge_size = TILE_COLS + PADDING, first, task, cells
         cdef ptrdiff_t tasks = self.bands * self.problems
-        memory = np.ones(4 * edge_size + tile_scratch_size(self.cell_terms.shape[0]) + 8)
+        memory = np.ones(
+            4 * edge_size + STAGE_SIZE + tile_scratch_size(self.cell_terms.shape[0]) + 8
+        )
         cdef double *edges = aligned(memory)
         cdef tile_t tile
         tile.front, tile.next_front = edges, edges + edge_size
         tile.side, tile.next_side = edges + 2 * edge_size, edges + 3 * edge_size
-        tile.scratch = edges + 4 * edge_size
+        tile.stage, tile.scratch = edges + 4 * edge_size, edges + 4 * edge_size + STAGE_SIZE
         self.describe_job(&tile)
         with nogil:
             while not shared_read(&self.cancelled):
@@ -160,6 +170,7 @@ cdef class March(Job):
                     self.march_band(task // self.problems, task % self.problems, &tile)
                     cells += tile.rows * self.cols
                 shared_add(&self.done, cells)
+            finish_stores()
 
     cdef void describe_job(self, tile_t *tile) noexcept:
         cdef int axis
@@ -176,6 +187,7 @@ cdef class March(Job):
             and self.out.shape[2] > self.cols
             and tile.kept_cols.stride in (1, -1)
         )
+        tile.streaming = tile.dense and self.streaming
 
     cdef void march_band(self, ptrdiff_t band, ptrdiff_t problem, tile_t *tile) noexcept nogil:
         cdef ptrdiff_t row = band * TILE_ROWS, task = band * self.problems + problem
@@ -217,8 +229,14 @@ cdef class March(Job):
                     &self.fronts[problem, col + 1], tile.next_front + 1, tile.cols * sizeof(double)
                 )
                 shared_write(&self.progress[task], number + 1)
+            elif self.keeps_far_edges:
+                memcpy(
+                    &self.far_y[problem, col + 1], tile.next_front + 1, tile.cols * sizeof(double)
+                )
             side[0] = front[tile.cols]
             memcpy(side + 1, tile.next_side + 1, tile.rows * sizeof(double))
+        if self.keeps_far_edges:
+            memcpy(&self.far_x[problem, row + 1], side + 1, tile.rows * sizeof(double))
 
     cdef void keep_edges(self, ptrdiff_t problem) noexcept nogil:
         cdef ptrdiff_t i
@@ -460,22 +478,4 @@ cdef class Sweeps(Job):
         self.change, self.largest = change, largest
 
 
-def fill_closed_form(
-    double[:, :, ::1] out, const double[:, ::1] x_factors, const double[:, ::1] x_integrals,
-    const double[:, ::1] y_factors, const double[:, ::1] y_integrals
-):
-    """Set out[p, m, n] = x_factors[p, m]*y_factors[p, n]/(1 - their integrals' product)**2.
-
-    Returns whether every value is finite and clear of underflow.
-    """
-    cdef const loops_t *loops = chosen_loops
-    cdef ptrdiff_t p, m
-    cdef bint good = True
-    with nogil:
-        for p in range(out.shape[0]):
-            for m in range(out.shape[1]):
-                good &= loops.closed_form_row(
-                    out.shape[2], x_factors[p, m], x_integrals[p, m], &y_factors[p, 0],
-                    &y_integrals[p, 0], &out[p, m, 0]
-                )
-    return good
+include "_closed_form.pxi"

@@ -65,7 +65,7 @@ def _general(
 ) -> _Floats:
     x, y = _np.asarray(x, dtype=float), _np.asarray(y, dtype=float)
     total = _np.add(f(x), g(y))
-    return 2 * (df(x) / total) * (dg(y) / total)
+    return 2 * _np.divide(df(x), total) * _np.divide(dg(y), total)
 
 
 def _with_derivative(
@@ -97,17 +97,17 @@ def _complex_step(name: str, function: _Function, at: _Floats) -> _Floats:
     except TypeError as error:
         raise refusal from error
     slope = shifted.imag / (1e-30 * size)
-    # abs, real and the like drop the imaginary part without a word. One quotient that agrees will do.
-    agrees = ~_np.isfinite(slope)
-    with _np.errstate(all="ignore"):
-        for step in (1e-3 * size, 1e-6 * size, 1e-9 * size):
-            rise = _np.subtract(function(at + step), function(at - step))
-            rounding = 1e-14 * _np.abs(shifted.real)
-            resolved = (_np.abs(rise) > 1e3 * rounding) | (step == 1e-3 * size)
-            agrees |= resolved & (
-                _np.abs(rise - 2 * step * slope) <= 1e-2 * _np.abs(rise) + rounding
-            )
-            agrees |= _np.abs(rise - 2 * step * slope) <= 1e-5 * _np.abs(rise).max(initial=0)
-    if not _np.all(agrees):
+    # abs, real and the like drop the imaginary part without a word.
+    if not _np.all(_fits(function, at, slope, 1e-6 * size) | _fits(function, at, slope, 1e-5)):
         raise refusal
     return slope
+
+
+def _fits(function: _Function, at: _Floats, slope: _Floats, step: _Floats | float) -> _np.ndarray:
+    """Whether the slope is as near a difference quotient as that quotient can be trusted."""
+    with _np.errstate(all="ignore"):
+        wide, narrow = (
+            _np.subtract(function(at + h), function(at - h)) / (2 * h) for h in (2 * step, step)
+        )
+        rounding = 1e-14 * _np.abs(function(at)) / step + 1e-6 * _np.abs(narrow)
+        return ~(_np.abs(narrow - slope) > 2 * _np.abs(wide - narrow) + rounding)

@@ -9,6 +9,8 @@ enum {
     TILE_COLS = 1024,
     PADDING = 32,     /* entries past the end of an array that a loop may touch */
     RING_SIZE = 3072, /* entries in a ring of diagonals */
+    MOST_RING_STEPS = 32,
+    STAGE_SIZE = TILE_ROWS * (MOST_RING_STEPS + 8),
 };
 
 /* `count` cells that do not depend on each other. Cell i has the known values start[i],
@@ -48,9 +50,10 @@ typedef struct {
 
     double *out;
     kept_t kept_rows, kept_cols;
-    int dense; /* every node is kept, and rows of `out` are contiguous */
+    int dense;     /* every node is kept, and rows of `out` are contiguous */
+    int streaming; /* and `out` is too large to stay in the cache */
 
-    double *scratch;
+    double *scratch, *stage;
     ptrdiff_t bad_row, bad_col; /* set by a careful march; bad_row is 0 if all is well */
 } tile_t;
 
@@ -92,7 +95,10 @@ typedef struct {
     void (*relax_invariant)(const stencil_t *);
     int (*average)(ptrdiff_t count, const double *estimates, ptrdiff_t stride, double *centre);
     int (*closed_form_row)(ptrdiff_t count, double x_factor, double x_integral,
-                           const double *y_factors, const double *y_integrals, double *row);
+                           const double *y_factors, const double *y_integrals, double *row,
+                           int streaming);
+    void (*integrate)(ptrdiff_t count, const double *values, const double *weights,
+                      ptrdiff_t stride, double *sum, double *absolute_sum);
 } loops_t;
 
 /* NULL where the processor lacks the instruction set. */

@@ -2,7 +2,7 @@
 
 cdef extern from "kernels.h" nogil:
     enum:
-        TILE_ROWS, TILE_COLS, PADDING
+        TILE_ROWS, TILE_COLS, PADDING, STAGE_SIZE
         INVARIANT_FOR_U11, INVARIANT_FOR_U01, INVARIANT_FOR_U10, INVARIANT_FOR_U00
         STANDARD_FOR_U11, STANDARD_FOR_U01, STANDARD_FOR_U10, STANDARD_FOR_U00
         LATTICE_MAIN_DIAGONAL, LATTICE_ANTIDIAGONAL, MOBIUS_MAIN_DIAGONAL, MOBIUS_ANTIDIAGONAL
@@ -44,8 +44,9 @@ cdef extern from "kernels.h" nogil:
         ptrdiff_t cell_strides[3]
         double *out
         kept_t kept_rows, kept_cols
-        int dense
+        int dense, streaming
         double *scratch
+        double *stage
         ptrdiff_t bad_row, bad_col
 
     ptrdiff_t tile_scratch_size(ptrdiff_t cell_term_count)
@@ -71,7 +72,10 @@ cdef extern from "kernels.h" nogil:
         void (*relax_invariant)(const stencil_t *) noexcept nogil
         int (*average)(ptrdiff_t, const double *, ptrdiff_t, double *) noexcept nogil
         int (*closed_form_row)(
-            ptrdiff_t, double, double, const double *, const double *, double *
+            ptrdiff_t, double, double, const double *, const double *, double *, int
+        ) noexcept nogil
+        void (*integrate)(
+            ptrdiff_t, const double *, const double *, ptrdiff_t, double *, double *
         ) noexcept nogil
 
     const loops_t *pdisc_baseline_loops()
@@ -83,3 +87,4 @@ cdef extern from "threads.h" nogil:
     void shared_write(ptrdiff_t *, ptrdiff_t)
     bint wait_for(const ptrdiff_t *, ptrdiff_t, const ptrdiff_t *)
     bint left_range()
+    void finish_stores()

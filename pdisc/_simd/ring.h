@@ -4,7 +4,11 @@
  * the cells of a step are independent: at step t, row i of a pass is in cell column t - i. Steps
  * are recorded in a small ring, which is emptied into the output and the tile's far edges. */
 
-enum { PREFETCH = 64 }; /* how many nodes ahead of a store its row is fetched */
+enum {
+    PREFETCH = 64, /* how many nodes ahead a row is fetched */
+    CACHE_LINE = 8,
+    STAGE_PITCH = CACHE_LINE + MOST_RING_STEPS,
+};
 
 typedef struct {
     ptrdiff_t first_row, height;
@@ -40,48 +44,81 @@ INLINE double recorded(const tile_t *tile, pass_t pass, ptrdiff_t begin, ptrdiff
     return value * row_scale(tile, pass, row) * tile->y_terms[tile->y_stride + col + 1];
 }
 
-INLINE void write_dense(const tile_t *tile, pass_t pass, ptrdiff_t begin, ptrdiff_t end,
-                        const int direction)
+/* A row on its way to the output: staged[col] is to go to row[col]. */
+typedef struct {
+    const double *staged, *col_scales;
+    double *row, scale;
+} run_t;
+
+INLINE vec run_values(run_t run, ptrdiff_t col, int scaled)
 {
-    const ptrdiff_t cols = tile->cols, row_stride = tile->kept_rows.stride;
-    const double *col_scales = tile->y_terms + tile->y_stride + 1;
-    double *corner = tile->out + (tile->kept_rows.origin + pass.first_row + 1) * row_stride +
-                     (tile->kept_cols.origin + 1) * direction;
-    ptrdiff_t vectors = pass.depth ? pass.depth : (pass.height + WIDTH - 1) / WIDTH;
+    vec values = load(run.staged + col);
+    return scaled ? values * run.scale * load(run.col_scales + col) : values;
+}
 
-    for (ptrdiff_t vector = 0; vector < vectors; vector++) {
-        ptrdiff_t ends[2] = {lane_row(pass, vector, 0), lane_row(pass, vector, WIDTH - 1)};
-        ptrdiff_t least_row = smaller(ends[0], ends[1]), last_row = larger(ends[0], ends[1]);
-        /* Between these steps all lanes are inside the tile. */
-        ptrdiff_t inside = last_row < pass.height ? last_row : end;
-        ptrdiff_t outside = smaller(end, cols + least_row) - WIDTH;
-        double scales[WIDTH];
-        UNROLLED for (int l = 0; l < WIDTH; l++)
-            scales[l] = row_scale(tile, pass, lane_row(pass, vector, l));
+INLINE void write_run(run_t run, ptrdiff_t col, ptrdiff_t stop, int scaled, const int direction)
+{
+    for (; col + WIDTH <= stop; col += WIDTH) {
+        vec u = run_values(run, col, scaled);
+        __builtin_prefetch(run.row + (col + PREFETCH) * direction, 1);
+        if (direction > 0)
+            store(run.row + col, u);
+        else
+            store(run.row - col - (WIDTH - 1), reversed(u));
+    }
+    for (; col < stop; col++)
+        run.row[col * direction] =
+            scaled ? run.staged[col] * run.scale * run.col_scales[col] : run.staged[col];
+}
 
-        for (ptrdiff_t t = begin; t < end; t += WIDTH) {
+/* Writes whole cache lines past the cache, which spares reading them first. The part of a line
+ * that is left over waits for the next call, in front of the next steps. */
+INLINE void stream_run(run_t run, ptrdiff_t col, ptrdiff_t stop, ptrdiff_t cols, int scaled)
+{
+    ptrdiff_t phase = (uintptr_t)run.row / sizeof(double) % CACHE_LINE;
+    col -= (col + phase) & (CACHE_LINE - 1);
+    if (col < 0) {
+        col = -phase & (CACHE_LINE - 1);
+        write_run(run, 0, smaller(col, stop), scaled, 1);
+    }
+    for (; col + CACHE_LINE <= stop; col += CACHE_LINE)
+        UNROLLED for (int i = 0; i < CACHE_LINE; i += WIDTH)
+            stream(run.row + col + i, run_values(run, col + i, scaled));
+    if (stop == cols)
+        write_run(run, col, stop, scaled, 1);
+}
+
+INLINE void write_dense(const tile_t *tile, pass_t pass, ptrdiff_t begin, ptrdiff_t end)
+{
+    const ptrdiff_t cols = tile->cols, direction = tile->kept_cols.stride;
+    const ptrdiff_t row_stride = tile->kept_rows.stride, steps = end - begin;
+    const ptrdiff_t vectors = pass.depth ? pass.depth : (pass.height + WIDTH - 1) / WIDTH;
+    const int streaming = tile->streaming && direction > 0;
+    double *stage = tile->stage + CACHE_LINE;
+    for (ptrdiff_t vector = 0; vector < vectors; vector++)
+        for (ptrdiff_t t = 0; t < steps; t += WIDTH) {
             vec runs[WIDTH];
-            load_transposed(runs, pass.ring + (t - begin) * pass.pitch + vector * WIDTH,
-                            pass.pitch);
-            if (__builtin_expect(t >= inside && t <= outside, 1)) {
-                UNROLLED for (int l = 0; l < WIDTH; l++) {
-                    ptrdiff_t row = lane_row(pass, vector, l), col = t - row;
-                    vec u = pass.scaled ? runs[l] * scales[l] * load(col_scales + col) : runs[l];
-                    double *to = corner + row * row_stride + col * direction;
-                    __builtin_prefetch(to + PREFETCH * direction, 1);
-                    store(direction > 0 ? to : to - (WIDTH - 1), direction > 0 ? u : reversed(u));
-                }
-                continue;
-            }
-            for (int l = 0; l < WIDTH; l++) {
-                ptrdiff_t row = lane_row(pass, vector, l);
-                if (row >= pass.height)
-                    continue;
-                ptrdiff_t stop = smaller(cols, smaller(end, t + WIDTH) - row);
-                for (ptrdiff_t col = larger(0, t - row); col < stop; col++)
-                    corner[row * row_stride + col * direction] =
-                        recorded(tile, pass, begin, row, col);
-            }
+            load_transposed(runs, pass.ring + t * pass.pitch + vector * WIDTH, pass.pitch);
+            UNROLLED for (int l = 0; l < WIDTH; l++)
+                store(stage + lane_row(pass, vector, l) * STAGE_PITCH + t, runs[l]);
+        }
+
+    run_t run = {.col_scales = tile->y_terms + tile->y_stride + 1};
+    run.row = tile->out + (tile->kept_rows.origin + pass.first_row + 1) * row_stride +
+              (tile->kept_cols.origin + 1) * direction;
+    for (ptrdiff_t row = 0; row < pass.height; row++, run.row += row_stride, stage += STAGE_PITCH) {
+        ptrdiff_t col = larger(0, begin - row), stop = smaller(cols, end - row);
+        if (col >= stop)
+            continue;
+        run.staged = stage - (begin - row);
+        run.scale = row_scale(tile, pass, row);
+        if (streaming) {
+            stream_run(run, col, stop, cols, pass.scaled);
+            memmove(stage - CACHE_LINE, stage + steps - CACHE_LINE, CACHE_LINE * sizeof(double));
+        } else if (direction > 0) {
+            write_run(run, col, stop, pass.scaled, 1);
+        } else {
+            write_run(run, col, stop, pass.scaled, -1);
         }
     }
 }
@@ -103,12 +140,10 @@ INLINE void write_sparse(const tile_t *tile, pass_t pass, ptrdiff_t begin, ptrdi
 
 INLINE void write_kept(const tile_t *tile, pass_t pass, ptrdiff_t begin, ptrdiff_t end)
 {
-    if (!tile->dense)
-        write_sparse(tile, pass, begin, end);
-    else if (tile->kept_cols.stride > 0)
-        write_dense(tile, pass, begin, end, 1);
+    if (tile->dense)
+        write_dense(tile, pass, begin, end);
     else
-        write_dense(tile, pass, begin, end, -1);
+        write_sparse(tile, pass, begin, end);
 }
 
 INLINE void write_next_side(const tile_t *tile, pass_t pass, ptrdiff_t begin, ptrdiff_t end)

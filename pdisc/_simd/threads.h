@@ -22,6 +22,14 @@ static inline void shared_write(ptrdiff_t *counter, ptrdiff_t value)
     __atomic_store_n(counter, value, __ATOMIC_RELEASE);
 }
 
+/* Stores past the cache are not ordered with others until this. */
+static inline void finish_stores(void)
+{
+#if defined(__x86_64__)
+    __builtin_ia32_sfence();
+#endif
+}
+
 /* Returns 0 if the job is cancelled first. Waits are mostly far shorter than a sleep, but a long
  * one must give way: there may be more threads than cores. */
 static inline int wait_for(const ptrdiff_t *progress, ptrdiff_t goal, const ptrdiff_t *cancelled)

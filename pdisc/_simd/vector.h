@@ -28,6 +28,7 @@ INLINE void store(double *to, vec v) { *(unaligned_vec *)to = v; }
 INLINE vec splat(double x) { return (vec){x, x, x, x}; }
 INLINE vec reversed(vec v) { return _mm256_permute4x64_pd(v, 0x1b); }
 INLINE vec root(vec v) { return _mm256_sqrt_pd(v); }
+INLINE void stream(double *to, vec v) { _mm256_stream_pd(to, v); }
 INLINE int any(mask m) { return _mm256_movemask_pd((vec)m) != 0; }
 INLINE vec choose(mask m, vec yes, vec no) { return _mm256_blendv_pd(no, yes, (vec)m); }
 
@@ -58,6 +59,15 @@ INLINE vec reversed(vec v) { return (vec){v[1], v[0]}; }
 INLINE int any(mask m) { return (m[0] | m[1]) != 0; }
 INLINE vec choose(mask m, vec yes, vec no) { return (vec)((m & (mask)yes) | (~m & (mask)no)); }
 INLINE vec shift_in(vec v, double x) { return (vec){v[1], x}; }
+
+INLINE void stream(double *to, vec v)
+{
+#if defined(__x86_64__)
+    _mm_stream_pd(to, v);
+#else
+    store(to, v);
+#endif
+}
 
 INLINE vec root(vec v)
 {

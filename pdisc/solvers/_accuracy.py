@@ -1,21 +1,26 @@
-"""How far a solution of the Liouville equation is from the exact one, and warnings when it is far."""
+"""How far a solution of the Liouville equation is from the exact one, and warnings of that."""
 
 import math
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._errors import warn
+from .._native import kernels
 from ._arrays import Floats, Indices
-from ._blow_up import FEW, crosses
+from ._blow_up import crosses
 from ._general_solution import GeneralSolution, general_solution
 from ._problem import Problem
-from ._quadrature import weights_up_to
 from ._schemes import LiouvilleScheme
+from ._threads import Tasks, blocks, run
 
 DOUBTFUL_ERROR = 0.1  # relative
 _AIMED_ERROR = 0.01
 _DOUBTFUL_MISMATCH = 1e-3
-_PROBES = 48  # along each axis
+_CLEAR_OF_THE_CURVE = 0.9
+_WORST_FEW = 8
+_BLOCK_NODES = 2**17
 
 
 def estimate_error(problem: Problem, u: Floats) -> Floats:
@@ -46,27 +51,47 @@ def _probes(count: int, most: int) -> Indices:
     return np.unique(np.rint(1 + (count - 2) * spread).astype(np.intp))
 
 
-def _probed(problem: Problem, u: Floats, most: int) -> tuple[Floats, Indices, Indices]:
+def _probed(problem: Problem, u: Floats) -> tuple[Floats, Indices, Indices]:
     """Some kept values, with one batch axis, and their rows and columns in marching order."""
     rows, cols = problem.marching_kept()
+    most = 48 if math.prod(u.shape[:-2]) <= 100 else 6
     m, n = _probes(len(rows), most), _probes(len(cols), most)
     values = problem.in_marching_order(np.asarray(u))[..., m[:, None], n]
     return values.reshape(-1, len(m), len(n)), rows[m], cols[n]
 
 
-def least_accurate(problem: Problem, u: Floats, members: Indices) -> Indices:
-    """The few among these members of a batch that a cheap comparison finds worst."""
-    if len(members) <= FEW:
-        return members
-    values, rows, cols = _probed(problem, u, 5)
-    (x, y), (x_edge, y_edge) = problem.marching_nodes(), problem.marching_edges()
-    with np.errstate(all="ignore"):
-        a = np.einsum("bi,pi->bp", x_edge, weights_up_to(x, rows)) / x_edge[:, :1]
-        b = np.einsum("bi,pi->bp", y_edge, weights_up_to(y, cols) / 2)
-        ratios = values * (1 - a[:, :, None] * b[:, None, :]) ** 2
-        ratios /= (x_edge[:, rows] / x_edge[:, :1])[:, :, None] * y_edge[:, None, cols]
-        errors = np.abs(ratios - 1).reshape(len(ratios), -1).max(axis=1)[members]
-    return members[np.argpartition(errors, -FEW)[-FEW:]]
+class Survey:
+    """A cheap first look at a batch, which clears most problems of any further examination."""
+
+    def __init__(self, problem: Problem, u: Floats, workers: int | None) -> None:
+        self.size = math.prod(problem.batch_shape)
+        # Few nodes prove nothing, and samples know less than the integrals of a callable.
+        self.is_trusted = min(len(problem.x), len(problem.y)) > 8 and not problem.arrays
+        if not self.is_trusted:
+            return
+        values, rows, cols = _probed(problem, u)
+        (x, y), (x_edge, y_edge) = problem.marching_nodes(), problem.marching_edges()
+        self.nearness, self.errors = found = np.empty((2, self.size))
+
+        def look(part: slice) -> None:
+            found[:, part] = kernels.survey(
+                x, y, x_edge[part], y_edge[part], rows, cols, values[part]
+            )
+
+        parts = blocks(self.size, max(16, _BLOCK_NODES // (len(x) + len(y))))
+        run(Tasks(partial(look, part) for part in parts), workers, x_edge.size + y_edge.size)
+
+    def near_blow_up(self) -> Indices:
+        if not self.is_trusted:
+            return np.arange(self.size)
+        return np.flatnonzero(~(self.nearness < _CLEAR_OF_THE_CURVE))
+
+    def least_accurate(self, sound: NDArray[np.bool_]) -> Indices:
+        """Those few among the sound problems that may deserve a warning."""
+        if not self.is_trusted:
+            return np.flatnonzero(sound)
+        doubted = np.flatnonzero(sound & ~(self.errors < DOUBTFUL_ERROR / 2))
+        return np.sort(doubted[np.argsort(self.errors[doubted])[-_WORST_FEW:]])
 
 
 def warn_if_inaccurate(
@@ -75,7 +100,7 @@ def warn_if_inaccurate(
     """Compare these members of the batch, whose solution is `general`, on a grid of probes."""
     if not len(members):
         return
-    values, rows, cols = _probed(problem, u, _PROBES if math.prod(u.shape[:-2]) <= FEW else 8)
+    values, rows, cols = _probed(problem, u)
     probed = general.at(rows, cols)
     with np.errstate(all="ignore"):
         errors = np.abs(values[members] / probed.values() - 1) + probed.relative_errors()

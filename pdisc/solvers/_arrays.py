@@ -34,8 +34,8 @@ def _first_masked(values: Any) -> tuple[int, ...] | None:
     return None
 
 
-def real_array(name: str, values: Any) -> Floats:
-    """A copy of `values` as doubles."""
+def real_array(name: str, values: Any, *, copy: bool = True) -> Floats:
+    """`values` as doubles."""
     if (index := _first_masked(values)) is not None:
         raise InputError(f"{place(name, index)} is masked: give a value at every node.")
     try:
@@ -55,7 +55,7 @@ def real_array(name: str, values: Any) -> Floats:
         if array.dtype.kind == "O":
             return np.array([float(item) for item in array.flat]).reshape(array.shape)
         with np.errstate(over="ignore"):
-            return array.astype(np.float64, order="C")
+            return array.astype(np.float64, order="C", copy=copy)
     except (TypeError, ValueError, OverflowError, IndexError) as error:
         raise InputError(f"{name} must be real numbers: {error}.") from None
 

@@ -7,11 +7,8 @@ import numpy as np
 from ._arrays import Floats, Indices
 from ._general_solution import Factor, GeneralSolution
 from ._problem import Problem
-from ._quadrature import weights_up_to
 
 _ON_THE_CURVE = 1 - 1e-12  # a node this near has no correct digit
-_CLEAR_OF_THE_CURVE = 0.9
-FEW = 8  # so small a batch is examined in full; a larger one is screened first
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,26 +69,6 @@ def _crossings(lines: Floats, along: Floats, nodes: Floats) -> tuple[Indices, In
         low, high = along[sign, after - 1], along[sign, after]
         fraction = np.nan_to_num((goals[sign, met] - low) / (high - low)).clip(0, 1)
     return valid, met, nodes[after - 1] + fraction * (nodes[after] - nodes[after - 1])
-
-
-def suspects(problem: Problem) -> Indices:
-    """The members of a batch that a cheap bound does not clear."""
-    edges = problem.marching_edges()
-    if len(edges[0]) <= FEW:
-        return np.arange(len(edges[0]))
-    # On an edge of one sign the integral is largest at the end.
-    one_signed = all(edge.min() > 0 or edge.max() < 0 for edge in edges)
-    with np.errstate(all="ignore"):
-        product = 0.5 / edges[0][:, 0]
-        for nodes, edge in zip(problem.marching_nodes(), edges, strict=True):
-            weights = weights_up_to(nodes, np.array([len(nodes) - 1]))[0]
-            if np.any(weights * weights.sum() < 0):  # too uneven a mesh for this rule
-                return np.arange(len(edge))
-            product *= np.einsum("bi,i->b", edge if one_signed else np.abs(edge), weights)
-        clear = (product if one_signed else np.abs(product)) < _CLEAR_OF_THE_CURVE
-    if any(np.isnan(integrals).any() for integrals in problem.arrays.values()):
-        clear[:] = False
-    return np.flatnonzero(~clear)
 
 
 def find_blow_ups(

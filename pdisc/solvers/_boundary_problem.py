@@ -1,5 +1,6 @@
 """What `relax` and `solve_bvp` share: four edges, and a first guess inside them."""
 
+import math
 from typing import Any, Literal
 
 import numpy as np
@@ -32,7 +33,7 @@ def boundary_problem(
     x, y = checked_nodes("x", x), checked_nodes("y", y)
     edges = read_edges(boundary, x, y, EDGE_NAMES, allow_zero=scheme._allows_zero)
     shape = (*edges.batch_shape, len(x), len(y))
-    require_memory(len(x) * len(y), np.prod(shape[:-2]) + working_copies, SMALLER_MESH)
+    require_memory(len(x) * len(y), math.prod(shape[:-2]) + working_copies, SMALLER_MESH)
     arrays = {} if initial is None else {"initial": _checked_initial(initial, shape, scheme)}
     problem = Problem(solver, x, y, edges.values, scheme, options=options, arrays=arrays)
     return (

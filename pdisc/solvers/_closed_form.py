@@ -1,7 +1,6 @@
 """The initial value problem solved by the moving frame, with no scheme."""
 
-import itertools
-from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,10 +13,10 @@ from ._breakdown import batch_index, checked_on_breakdown, conclude
 from ._edges import Boundary, read_edges
 from ._general_solution import GeneralSolution, general_solution, with_integrals
 from ._mesh import checked_every, checked_nodes
-from ._output import output_array, with_one_batch_axis
+from ._output import is_worth_streaming, output_array, with_one_batch_axis
 from ._problem import Problem
 from ._solution import Solution
-from ._threads import checked_workers, run
+from ._threads import Tasks, blocks, checked_workers, run
 
 _BLOCK_NODES = 2**19
 _NODE_TIME = 0.4  # nanoseconds
@@ -92,44 +91,22 @@ def _mask_out_of_range(problem: Problem, u: Floats) -> int:
     return int(rows[m] * len(problem.y) + cols[n])
 
 
-@dataclass
-class _Fill:
-    """A job whose tasks are blocks of rows, or of whole problems."""
-
-    out: Floats
-    general: GeneralSolution
-    done: int = 0
-    doubted: set[int] = field(default_factory=set)
-
-    def __post_init__(self) -> None:
-        problems, rows, cols = self.out.shape
-        row_step, problem_step = (max(1, _BLOCK_NODES // size) for size in (cols, rows * cols))
-        self.blocks = [
-            (slice(p, min(p + problem_step, problems)), slice(m, m + row_step))
-            for p, m in itertools.product(
-                range(0, problems, problem_step), range(0, rows, row_step)
-            )
-        ][::-1]
-        self.total = self.most_workers = len(self.blocks)
-
-    def work(self) -> None:
-        x, y = self.general.x, self.general.y
-        while True:
-            try:
-                p, m = self.blocks.pop()
-            except IndexError:
-                return
-            parts = (x.values[p, m], x.integrals[p, m], y.values[p], y.integrals[p])
-            if not kernels.fill_closed_form(self.out[p, m], *parts):
-                self.doubted.update(range(p.start, p.stop))
-
-    def cancel(self) -> None:
-        self.blocks.clear()
-
-
 def fill(u: Floats, general: GeneralSolution, workers: int | None) -> Indices:
     """Write the solution into `u`. Returns the problems that may have a value out of range."""
+    x, y = general.x, general.y
+    doubted = np.zeros(len(x.values), dtype=bool)
     with with_one_batch_axis(u, contiguous=True) as flat:
-        job = _Fill(flat, general)
-        run(job, workers, u.size * _NODE_TIME)
-    return np.array(sorted(job.doubted), dtype=np.intp)
+
+        def fill_block(p: slice, m: slice) -> None:
+            parts = (x.values[p, m], x.integrals[p, m], y.values[p], y.integrals[p])
+            if not kernels.fill_closed_form(flat[p, m], *parts, is_worth_streaming(u)):
+                doubted[p] = True
+
+        problems, rows, cols = flat.shape
+        tasks = Tasks(
+            partial(fill_block, p, m)
+            for p in blocks(problems, _BLOCK_NODES // (rows * cols))
+            for m in blocks(rows, _BLOCK_NODES // cols)
+        )
+        run(tasks, workers, u.size * _NODE_TIME)
+    return np.flatnonzero(doubted)

@@ -66,10 +66,14 @@ def read_edges(
         if callable(source):
             functions[name] = _on_arrays(name, source)
             source = _evaluate(source, nodes)
-        values[name] = _with_length(name, real_array(name, source), len(nodes))
-        _check_values(name, values[name], x, y, allow_zero)
+        values[name] = _with_length(name, real_array(name, source, copy=False), len(nodes))
+        if callable(sources[name]):  # it may reuse its buffer for the next edge
+            values[name] = values[name].copy()
         if (dtype := getattr(source, "dtype", None)) in (np.float16, np.float32):
             rounding = max(rounding, 4 * float(np.finfo(dtype).eps))
+    values = _copied(values)
+    for name, edge in values.items():
+        _check_values(name, edge, x, y, allow_zero)
     edges = EdgeData(_broadcast(values), functions)
     _check_corners(edges.values, rounding, allow_zero)
     return edges
@@ -154,6 +158,15 @@ def _check_values(name: str, values: Floats, x: Floats, y: Floats, allow_zero: b
         f"The edge value {place(name, index)} is {what}, at (x, y) = ({x[m]:g}, {y[n]:g}). Edge "
         f"values must be {need}: mend the data, or move the mesh off that point."
     )
+
+
+def _copied(values: dict[str, Floats]) -> dict[str, Floats]:
+    """Copies for the result to keep. One block of memory is much quicker to get than several."""
+    block, copies = np.empty(sum(edge.size for edge in values.values())), {}
+    for name, edge in values.items():
+        copies[name], block = block[: edge.size].reshape(edge.shape), block[edge.size :]
+        copies[name][...] = edge
+    return copies
 
 
 def _broadcast(values: dict[str, Floats]) -> dict[str, Floats]:

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._accuracy import least_accurate, warn_if_inaccurate
-from ._arrays import Floats
-from ._blow_up import BlowUp, find_blow_ups, suspects
+from ._accuracy import Survey, warn_if_inaccurate
+from ._arrays import Floats, Indices
+from ._blow_up import find_blow_ups
 from ._breakdown import checked_on_breakdown, conclude
 from ._cell import CellScheme
 from ._edges import Boundary, read_edges
@@ -95,26 +95,29 @@ def march(
     if isinstance(chosen, LiouvilleScheme):
         problem = with_integrals(problem, edges.functions)
     first_bad = march_into(u, problem, chosen._kernel(x, y, start), workers, progress=progress)
+    return examined_march(problem, u, first_bad, workers)
 
-    def result(blow_ups: dict[int, BlowUp]) -> Solution:
-        method, causes = f"the {chosen.name} scheme", chosen._breakdown_causes(start)
-        return conclude(problem, u, first_bad, blow_ups, method=method, causes=causes)
 
-    sound = first_bad == len(x) * len(y)
-    if not isinstance(chosen, LiouvilleScheme):
+def examined_march(
+    problem: Problem, u: Floats, first_bad: Indices, workers: int | None = None
+) -> Solution:
+    """The result of a march, after the checks for blow-up and for too coarse a mesh."""
+    scheme = problem.scheme
+    assert scheme is not None
+    method, causes = f"the {scheme.name} scheme", scheme._breakdown_causes(problem.corner)
+    sound = first_bad == len(problem.x) * len(problem.y)
+    if not isinstance(scheme, LiouvilleScheme):
         from ._extrapolation import warn_if_coarse
 
-        solution = result({})
+        solution = conclude(problem, u, first_bad, {}, method=method, causes=causes)
         warn_if_coarse(problem, u, np.flatnonzero(sound), workers)
         return solution
 
-    examined = suspects(problem)
-    general = general_solution(problem, examined) if len(examined) else None
-    blow_ups = find_blow_ups(problem, examined, general) if general else {}
-    solution = result(blow_ups)
+    survey, blow_ups = Survey(problem, u, workers), {}
+    if len(suspects := survey.near_blow_up()):
+        blow_ups = find_blow_ups(problem, suspects, general_solution(problem, suspects))
+    solution = conclude(problem, u, first_bad, blow_ups, method=method, causes=causes)
     sound[list(blow_ups)] = False
-    doubted = least_accurate(problem, u, np.flatnonzero(sound))
-    if general is None or not np.array_equal(doubted, examined):
-        general = general_solution(problem, doubted)
-    warn_if_inaccurate(problem, u, doubted, general)
+    if len(doubted := survey.least_accurate(sound)):
+        warn_if_inaccurate(problem, u, doubted, general_solution(problem, doubted))
     return solution

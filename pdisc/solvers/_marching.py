@@ -3,7 +3,7 @@
 from .._native import kernels
 from ._arrays import Floats, Indices
 from ._cell import Kernel
-from ._output import with_one_batch_axis
+from ._output import is_worth_streaming, with_one_batch_axis
 from ._problem import Problem
 from ._threads import run
 
@@ -23,6 +23,7 @@ def march_into(
             *problem.marching_edges(),
             *problem.marching_kept(),
             problem.in_marching_order(flat),
+            streaming=is_worth_streaming(u),
         )
         run(
             job,
@@ -31,4 +32,5 @@ def march_into(
             holds_gil=kernel.holds_gil,
             progress="march" if progress else None,
         )
+        kernel.check()
     return job.first_bad

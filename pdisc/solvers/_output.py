@@ -45,6 +45,11 @@ def _overlaps_itself(array: Floats) -> bool:
     return False
 
 
+def is_worth_streaming(u: Floats) -> bool:
+    """Whether to write past the cache: `u` would not fit in it, and its rows are long."""
+    return u.nbytes > 2**25 and u.shape[-1] >= 256
+
+
 @contextmanager
 def with_one_batch_axis(u: Floats, *, contiguous: bool = False) -> Iterator[Floats]:
     """`u` as the kernels write it: as a view where its layout allows, or else through a copy."""

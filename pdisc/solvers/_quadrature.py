@@ -68,32 +68,6 @@ def _nearby_size(values: Floats) -> Floats:
     return size
 
 
-def weights_up_to(nodes: Floats, ends: Indices) -> Floats:
-    """Rows w such that w @ values is the integral from the first node to one of `ends`.
-
-    The rule is of fourth order on smooth meshes. Being linear, it is cheap on a large batch.
-    """
-    steps = np.diff(nodes)
-    included = np.arange(len(steps)) < ends[:, None]
-    weights = np.zeros((len(ends), len(nodes)))
-    weights[:, :-1] += included * steps / 2
-    weights[:, 1:] += included * steps / 2
-    if len(nodes) > 2:
-        # The trapezoid rule overshoots by h^3/6 times a second divided difference. A step takes
-        # half from the one at each of its ends, or all from the only one that it has.
-        left, right = steps[:-1], steps[1:]
-        left_share, right_share = np.full((2, len(left)), 0.5)
-        left_share[0] = right_share[-1] = 1
-        span = left + right
-        use = included[:, :-1] * left_share * (left / span) ** 3
-        use += included[:, 1:] * right_share * (right / span) ** 3
-        use *= span / 6
-        weights[:, :-2] -= use * (span / left)
-        weights[:, 1:-1] += use * (span / left + span / right)
-        weights[:, 2:] -= use * (span / right)
-    return weights
-
-
 def from_function(nodes: Floats, function: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
     """Integrate to rounding error by splitting panels, all at once, until two rules agree.
 

@@ -169,11 +169,8 @@ def _sweep(
     """Sweep in place. Each way is slower than the one before, and is tried if that failed."""
     if sweeps == 0 or min(u.shape) < 3:
         return _Outcome(sweeps)
-    ways: list[tuple[tuple[Floats, Floats] | None, bool]] = [(None, False), (None, True)]
-    if problem.scheme is BUILT_IN["invariant"]:
-        h, k = np.diff(problem.x), np.diff(problem.y)
-        ways.insert(0, ((np.append(h, h[-1]), np.append(k, k[-1])), False))
-    for scales, careful in ways:
+
+    def attempt(scales: tuple[Floats, Floats] | None, careful: bool) -> _Outcome | None:
         job = kernels.Sweeps(corner_kernels, u, sweeps, scales, careful)
         node_time = 1 if scales else sum(kernel.cell_time for kernel in corner_kernels)
         run(
@@ -183,12 +180,21 @@ def _sweep(
             holds_gil=any(kernel.holds_gil for kernel in corner_kernels),
             progress="relax" if progress else None,
         )
-        if careful or not job.failed:
-            break
-        del job  # or two skewed copies would be alive at once
-    job.read_into(u)
-    relative_change = job.change / job.largest if job.largest else job.change
-    return _Outcome(job.done, job.change, relative_change, bool(job.failed))
+        for kernel in corner_kernels:
+            kernel.check()
+        if job.failed and not careful:
+            return None
+        job.read_into(u)
+        relative_change = job.change / job.largest if job.largest else job.change
+        return _Outcome(job.done, job.change, relative_change, bool(job.failed))
+
+    outcome = None
+    if problem.scheme is BUILT_IN["invariant"]:
+        h, k = np.diff(problem.x), np.diff(problem.y)
+        outcome = attempt((np.append(h, h[-1]), np.append(k, k[-1])), careful=False)
+    outcome = outcome or attempt(None, careful=False) or attempt(None, careful=True)
+    assert outcome is not None
+    return outcome
 
 
 def _verdict(problem: Problem, sweeps: int, relative_change: float) -> tuple[bool, str]:

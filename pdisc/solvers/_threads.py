@@ -1,6 +1,7 @@
 """Runs a job on threads that live for one call, so that nothing is left to break after a fork."""
 
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, Protocol
@@ -25,6 +26,31 @@ class Job(Protocol):
 
     def work(self) -> None: ...
     def cancel(self) -> None: ...
+
+
+class Tasks:
+    """A job made of calls that do not depend on each other, and release the GIL."""
+
+    def __init__(self, calls: Iterable[Callable[[], object]]) -> None:
+        self._calls = deque(calls)
+        self.done, self.total, self.most_workers = 0, len(self._calls), len(self._calls)
+
+    def work(self) -> None:
+        while True:
+            try:
+                call = self._calls.popleft()
+            except IndexError:
+                return
+            call()
+            self.done += 1
+
+    def cancel(self) -> None:
+        self._calls.clear()
+
+
+def blocks(count: int, size: int) -> list[slice]:
+    size = max(1, size)
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
 def checked_workers(workers: Any) -> int | None:
