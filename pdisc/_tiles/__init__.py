@@ -1,0 +1,1 @@
+"""The tiles of `pdisc.distributed`, which know nothing of Dask's graphs."""
