@@ -1,15 +1,17 @@
-"""`pdisc reproduce`: the paper's two tables beside ours."""
+"""`pdisc reproduce`: the paper's two tables beside ours, and its figure."""
 
 import argparse
 import json
 from collections.abc import Callable
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from .. import paper
 
 _MARKS = {"differs": " *", "last digit": " ~"}
 _LEGEND = "* differs from the paper   ~ off by one in the last printed digit"
+_FIGURE_HINT = "For the paper's figure, add --figure figure.png."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,15 +21,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="secant",
         help="the exact solution; the paper prints figures for the secant only (the default)",
     )
+    parser.add_argument(
+        "--figure",
+        type=Path,
+        metavar="PATH",
+        help="also draw the solutions near the singularity, as .png, .pdf or .svg",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
-    names = paper._SINGULAR_AT if args.solution == "all" else [args.solution]
+    names = list(paper._SINGULAR_AT) if args.solution == "all" else [args.solution]
+    if args.figure:
+        from ._figure import draw
+
+        draw(names, args.figure)
     results = {name: _compute(name) for name in names}
     if args.json:
         print(json.dumps(results, indent=2, default=_as_json))
     else:
         print("\n\n".join(_report(name, **result) for name, result in results.items()))
+        print(f"\nThe figure is in {args.figure}." if args.figure else f"\n{_FIGURE_HINT}")
     return 0
 
 

@@ -1,0 +1,60 @@
+"""What `--help` says. The tests run the problem files in it."""
+
+OVERVIEW = """\
+examples:
+  pdisc solve problem.toml -o result.npz    solve, and save for pdisc.load or numpy.load
+  pdisc derive problem.toml                 show how the invariant scheme comes about
+  pdisc reproduce --figure figure.png       the tables and figure of Rebelo and Valiquette
+  pdisc solve --help                        how to write a problem file
+
+The exit status is 1 if a computation or a check fails, and 2 for bad input."""
+
+_SOLVE = """\
+example:
+  pdisc solve problem.toml -o result.npz
+
+where problem.toml is:
+  scheme = "lattice"    # built in, for u*u_xy - u_x*u_y = u^3; or equation = "u_xy = sin(u)"
+  every = 10            # keep every tenth node
+
+  [mesh]
+  x = { start = 1, stop = 2, nodes = 1001 }
+  y = { start = 1, stop = 2, nodes = 1001 }
+
+  [edges]               # or, above [mesh], one formula for all: boundary = "2/(x + y)^2"
+  bottom = "2/(x + 1)^2"
+  left = "2/(1 + y)^2"  # or a table of nodes and values: left = { file = "left.csv" }
+
+other keys:
+  solver        "march" (the default), "closed_form", "relax" or "solve_bvp"
+  corner, on_breakdown, sweeps, tol    the solver's arguments
+  exact         a formula for the exact solution, to report the error
+  [parameters]  numbers that the equation and the formulas name
+  [group]       a symmetry for the scheme to keep: see `pdisc derive --help`"""
+
+_DERIVE = """\
+example:
+  pdisc derive problem.toml
+
+where problem.toml is:
+  equation = "u*u_xy - u_x*u_y = u^3"
+
+  [group]               # what each variable becomes
+  x = "f(x)"
+  y = "g(y)"
+  u = "u/(f'(x)*g'(y))"
+
+Without a group, it shows the second-order scheme for u_xy = F(x, y, u, u_x, u_y).
+With a mesh and edges as well, `pdisc solve` runs the scheme from the same file."""
+
+_REPRODUCE = """\
+examples:
+  pdisc reproduce                        the two tables, beside the printed figures
+  pdisc reproduce --figure figure.png    and the solutions near the singularity
+  pdisc reproduce --solution all --json"""
+
+COMMANDS = {
+    "solve": ("solve the problem in a TOML file", _SOLVE),
+    "derive": ("derive a scheme from the equation and group in a TOML file", _DERIVE),
+    "reproduce": ("compute the paper's tables and figure again", _REPRODUCE),
+}

@@ -1,0 +1,253 @@
+import json
+import os
+import re
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pdisc
+from pdisc._cli import _help, main
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+EXACT = "4*x*exp(y)/(x^2 + exp(y))^2"
+X, Y = np.linspace(1, 2, 41), np.linspace(0, 1, 31)
+MESH = "[mesh]\nx = { start = 1, stop = 2, nodes = 41 }\ny = { start = 0, stop = 1, nodes = 31 }\n"
+DATA = f'boundary = "{EXACT}"\n{MESH}'
+LATTICE = 'scheme = "lattice"\n'
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Runs in an empty folder, and returns the status, the output and the errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def command(*words, problem=None):
+        if problem is not None:
+            Path("p.toml").write_bytes(problem if isinstance(problem, bytes) else problem.encode())
+        return main(list(map(str, words))), *capsys.readouterr()
+
+    return command
+
+
+@pytest.fixture
+def solve(command):
+    def solve(problem):
+        status, _, errors = command("solve", "p.toml", "-o", "r.npz", problem=problem)
+        assert (status, errors) == (0, "")
+        return pdisc.load("r.npz")
+
+    return solve
+
+
+def python(code, *words):
+    return subprocess.run([sys.executable, "-c", code, *words], capture_output=True, text=True)
+
+
+@pytest.mark.parametrize(
+    "solver, options",
+    [
+        ("march", {"scheme": "mobius", "corner": "top-left", "every": [2, 5]}),
+        ("closed_form", {"every": 4}),
+        ("relax", {"scheme": "standard", "sweeps": 7}),
+        ("solve_bvp", {"scheme": "invariant", "tol": 1e-10}),
+    ],
+)
+def test_each_solver_gives_what_python_does(solve, solver, options):
+    keys = "".join(f"{key} = {json.dumps(value)}\n" for key, value in options.items())
+    found = solve(f'solver = "{solver}"\n{keys}{DATA}')
+    assert np.array_equal(found.u, getattr(pdisc, solver)(X, Y, EXACT, **options).u)
+
+
+@pytest.mark.parametrize(
+    "equation",
+    [
+        "u_xy = a*u",
+        "u[1,1] - u[1,0] - u[0,1] + u[0,0] = a*(x[1]-x[0])*(y[1]-y[0])*(u[1,0] + u[0,1])/2",
+    ],
+)
+def test_own_equation_with_parameters(solve, equation):
+    found = solve(
+        f'equation = "{equation}"\nboundary = "exp(b*x + y)"\n{MESH}[parameters]\na = 0.5\nb = 0.5'
+    )
+    np.testing.assert_allclose(found.u, np.exp(X[:, None] / 2 + Y), rtol=1e-4)
+
+
+def test_edges_as_formulas_on_each_side(solve):
+    edges = "".join(f'{name} = "{EXACT}"\n' for name in ("bottom", "left", "top", "right"))
+    found = solve(f'solver = "relax"\nscheme = "invariant"\n{MESH}[edges]\n{edges}')
+    assert np.array_equal(found.u, pdisc.relax(X, Y, EXACT).u)
+
+
+def test_edge_files_lie_beside_the_problem_and_give_the_mesh(command):
+    x = X**2
+    Path("case").mkdir()
+    np.savetxt("case/bottom.csv", np.c_[x, 2 / x**2], delimiter=",", header="x,u")
+    Path("case/p.toml").write_text(
+        LATTICE + 'mesh.y = { start = 0, stop = "pi/4", nodes = 31 }\n'
+        '[edges]\nbottom = { file = "bottom.csv" }\nleft = "2/(1 + y)^2"'
+    )
+    assert command("solve", "case/p.toml", "-o", "r.npz")[0] == 0
+    found = pdisc.load("r.npz")
+    assert np.array_equal(found.x, x) and found.y[-1] == np.pi / 4
+    np.testing.assert_allclose(found.u, 2 / (x[:, None] + found.y) ** 2, rtol=2e-3)
+    for source in ("case/p.toml", "case/bottom.csv"):
+        assert "part of the problem" in command("solve", "case/p.toml", "-o", source)[2]
+
+
+@pytest.mark.parametrize("nodes, cause", [(X[1:], "has 41 nodes.*has 40"), (X + 0.01, "Node 0")])
+def test_an_edge_file_on_other_nodes(command, nodes, cause):
+    np.savetxt("b.txt", np.c_[nodes, np.ones_like(nodes)])
+    problem = f'{LATTICE}{MESH}[edges]\nbottom.file = "b.txt"\nleft = 1'
+    assert re.search(cause, command("solve", "p.toml", problem=problem)[2])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_problem_files_from_windows(solve, encoding):
+    text = f"# Température\n{LATTICE}{DATA}".replace("\n", "\r\n")
+    assert np.array_equal(solve(text.encode(encoding)).u, solve(LATTICE + DATA).u)
+
+
+@pytest.mark.parametrize(
+    "problem, cause",
+    [
+        ('sheme = "lattice"\n' + DATA, "'sheme' is unknown. Did you mean 'scheme'"),
+        (LATTICE + DATA.replace("nodes", "node"), "'mesh.x.node' is unknown. Did you mean 'nodes'"),
+        (LATTICE + MESH + "[edges]\nbotom = 1", "Did you mean 'bottom'"),
+        (LATTICE + DATA + "every = 2", "belongs at the top"),
+        (LATTICE + DATA + "[parameters]\nevery = 2", "belongs at the top"),
+        (LATTICE + "left = 1\n" + MESH, r"belongs under \[edges\]"),
+        ('scheme = "latice"\n' + DATA, "Did you mean 'lattice'"),
+        ("scheme = lattice\n" + DATA, "not valid TOML.*line 1.*quotes"),
+        ("scheme = 3\n" + DATA, "text in quotes"),
+        (DATA, "Say what to solve"),
+        (LATTICE + 'equation = "u_xy = u"\n' + DATA, "not both"),
+        (LATTICE + DATA + '[group]\nx = "f(x)"', "derived from a PDE"),
+        (LATTICE + "sweeps = 3\n" + DATA, 'no use for sweeps.*"relax"'),
+        (LATTICE + 'solver = "closed_form"\n' + DATA, "remove scheme"),
+        (LATTICE + MESH, "Give the data once"),
+        (LATTICE + "boundary = 1", "mesh.x is missing"),
+        (LATTICE + "boundary = 1\nmesh = 3", "must be a table"),
+        (LATTICE + "boundary = 1\nmesh.x = [0, true]", r"mesh.x\[1\] must be a finite number"),
+        (LATTICE + DATA.replace("41", "1000000000000000"), "too large"),
+        (LATTICE + DATA.replace("41", "4.5"), "whole number"),
+        (LATTICE + MESH + '[edges]\nleft = "left.csv"', "file = "),
+        (LATTICE + MESH + '[edges]\nleft.file = "left.csv"', "left.csv: No such file"),
+        (LATTICE + MESH + "[edges]\nleft = 1", "lacks bottom"),
+        (LATTICE + 'boundary = "open(1)"\n' + MESH, "boundary: .*'open' is unknown"),
+        ('equation = "u_xy = a*u"\n' + DATA, "parameter.* a"),
+    ],
+)
+def test_bad_problem_files(command, problem, cause):
+    status, output, errors = command("solve", "p.toml", "-o", "r.npz", problem=problem)
+    assert (status, output, os.listdir()) == (2, "", ["p.toml"])
+    assert re.fullmatch(f"pdisc: error: .*{cause}.*\n", errors)
+
+
+@pytest.mark.parametrize(
+    "words, cause",
+    [
+        ("slove p.toml", "Did you mean 'solve'"),
+        ("solve", "required.*pdisc solve --help"),
+        ("solve absent.toml", "absent.toml: No such file"),
+        ("solve p.toml -o absent/r.npz", "folder does not exist"),
+        ("solve p.toml --workers 0", "workers must be"),
+        ("reproduce --figure f.doc", "suffix"),
+    ],
+)
+def test_bad_arguments(command, words, cause):
+    status, _, errors = command(*words.split(), problem=LATTICE + DATA)
+    assert status == 2 and re.fullmatch(f"pdisc: error: .*{cause}.*\n", errors)
+
+
+def test_json_and_text_summaries(command):
+    problem = f'{LATTICE}exact = "{EXACT}"\n{DATA}'
+    u = pdisc.march(X, Y, EXACT, scheme="lattice").u
+    error = np.abs(u - pdisc.solutions.general("x^2", "exp(y)")(X[:, None], Y)).max()
+    for words in (["--json", "solve", "p.toml"], ["solve", "p.toml", "--json"]):
+        summary = json.loads(command(*words, problem=problem)[1])
+        assert (summary["success"], summary["shape"], summary["max"]) == (True, [41, 31], u.max())
+        assert summary["largest_error"] == pytest.approx(error)
+    assert re.search(f"largest error +{error:.3g}\n", command("solve", "p.toml")[1])
+    assert os.listdir() == ["p.toml"]
+
+
+def test_breakdown_fails_unless_masked(command, solve):
+    problem = f"{LATTICE}boundary = 5\n{MESH}"
+    status, output, errors = command("solve", "p.toml", "--json", "-o", "r.npz", problem=problem)
+    assert (status, errors.count("\n"), os.listdir()) == (1, 1, ["p.toml"])
+    masked = solve('on_breakdown = "mask"\n' + problem)
+    assert json.loads(output)["index"] == np.argwhere(np.isnan(masked.u))[0].tolist()
+
+
+def test_a_warning_is_one_line(command):
+    problem = f'scheme = "invariant"\nboundary = "2/cos(x + y + 1)^2"\n{MESH}'
+    status, output, errors = command("solve", "p.toml", "--json", problem=problem)
+    (warning,) = json.loads(output)["warnings"]
+    assert "too coarse" in warning and (status, errors) == (0, f"pdisc: warning: {warning}\n")
+
+
+def test_progress_bar_on_a_terminal(command, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert "march: 100%" in command("solve", "p.toml", problem=LATTICE + DATA)[2]
+
+
+@pytest.mark.parametrize("fault, status", [(KeyboardInterrupt, 130), (MemoryError, 1)])
+def test_an_interrupted_solve(command, monkeypatch, fault, status):
+    def fail(*args, **options):
+        raise fault
+
+    monkeypatch.setattr("pdisc.solvers._march.march_into", fail)
+    found, _, errors = command("solve", "p.toml", problem=LATTICE + DATA)
+    assert (found, errors.count("\n")) == (status, 1)
+
+
+def problem_in(help_text):
+    return textwrap.dedent(re.search(r"problem.toml is:\n((?:  .*\n|\n)+)", help_text)[1])
+
+
+def test_the_problem_in_the_help(solve):
+    assert solve(problem_in(_help._SOLVE)).u[-1, -1] == pytest.approx(1 / 8, rel=1e-6)
+
+
+@pytest.mark.parametrize("name, error", [("kink", 1e-4)])
+def test_examples(command, name, error):
+    status, output, errors = command("solve", EXAMPLES / f"{name}.toml", "--json")
+    assert (status, errors) == (0, "")
+    assert 0 < json.loads(output)["largest_error"] < error
+
+
+@pytest.mark.parametrize("words", ["--help", "--version", "solve --help", "derive --help"])
+def test_help_and_version_load_nothing_heavy(words):
+    run = python(
+        "import sys\nsys.modules.update(sympy=None, scipy=None, matplotlib=None)\n"
+        "from pdisc._cli import main\nsys.exit(main())",
+        *words.split(),
+    )
+    assert (run.returncode, run.stderr) == (0, "")
+    assert ("example" if "help" in words else pdisc.__version__) in run.stdout
+
+
+def test_version(command):
+    from pdisc._native import kernels
+
+    found = json.loads(command("--version", "--json")[1])
+    assert found["instruction_set"] == kernels.instruction_set() and found["threads"] >= 1
+
+
+def test_reproduce_without_matplotlib(command, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    status, output, _ = command("reproduce")
+    assert status == 0 and re.search(r"invariant, pdisc +0.312 +0.446", output)
+    status, _, errors = command("reproduce", "--figure", "f.png")
+    assert status == 1 and "[plot]" in errors and not os.listdir()
+
+
+def test_reproduce_draws_the_figure(command):
+    status, output, _ = command("reproduce", "--json", "--figure", "f.svg")
+    assert status == 0 and "secant" in json.loads(output)
+    picture = Path("f.svg").read_text()
+    assert all(text in picture for text in ("Exact", "breaks down", "largest error 1.15"))
