@@ -67,6 +67,16 @@ cdef object padded(terms):
     return result
 
 
+cdef ptrdiff_t[::1] ranks(const ptrdiff_t[::1] kept, ptrdiff_t cells):
+    """How many kept nodes come before each node, and before the end."""
+    cdef ptrdiff_t[::1] counts = np.empty(cells + 2, np.intp)
+    cdef ptrdiff_t node, count = 0
+    for node in range(cells + 2):
+        counts[node] = count
+        count += count < kept.shape[0] and kept[count] == node
+    return counts
+
+
 cdef object constants_of(kernel):
     return np.append(np.asarray(kernel.constants, dtype=float), 0.0)  # never empty
 
@@ -108,7 +118,7 @@ cdef class March(Job):
     cdef ptrdiff_t problems, rows, cols, bands, tiles, tasks_per_claim
     cdef line_fn line
     cdef strips_fn strips
-    cdef bint streaming, keeps_far_edges
+    cdef bint streaming, keeps_far_edges, in_lanes
 
     def __init__(self, kernel, directions, x_edge, y_edge, kept_rows, kept_cols, out,
                  streaming=False, far_edges=None):
@@ -131,14 +141,20 @@ cdef class March(Job):
         self.x_edge, self.y_edge, self.out = x_edge, y_edge, out
         self.problems, self.rows, self.cols = len(out), x_edge.shape[1] - 1, y_edge.shape[1] - 1
         self.kept_rows, self.kept_cols = kept_rows, kept_cols
-        self.row_ranks = np.searchsorted(kept_rows, np.arange(self.rows + 2))
-        self.col_ranks = np.searchsorted(kept_cols, np.arange(self.cols + 2))
+        self.row_ranks, self.col_ranks = ranks(kept_rows, self.rows), ranks(kept_cols, self.cols)
 
         self.bands = (self.rows + TILE_ROWS - 1) // TILE_ROWS
         self.tiles = (self.cols + TILE_COLS - 1) // TILE_COLS
         self.total = self.problems * self.rows * self.cols
         self.most_workers = self.problems * min(self.bands, self.tiles)
-        self.tasks_per_claim = 1 + 65536 // (self.rows * self.cols)
+        self.in_lanes = (
+            self.strips == self.loops.march_invariant
+            and max(self.rows, self.cols) <= SMALL_SIDE
+            and not self.keeps_far_edges
+        )
+        self.tasks_per_claim = 1 + 262144 // (self.rows * self.cols)
+        if self.in_lanes:
+            self.tasks_per_claim += -self.tasks_per_claim & (self.loops.width - 1)
         self.bad = np.full((self.bands, self.problems), (self.rows + 1) * (self.cols + 1), np.intp)
         if self.bands > 1:
             self.fronts = np.empty((self.problems, self.cols + 1))
@@ -149,7 +165,7 @@ cdef class March(Job):
         return np.min(self.bad, axis=0)
 
     def work(self):
-        cdef ptrdiff_t edge_size = TILE_COLS + PADDING, first, task, cells
+        cdef ptrdiff_t edge_size = TILE_COLS + PADDING, first
         cdef ptrdiff_t tasks = self.bands * self.problems
         memory = np.ones(
             4 * edge_size + STAGE_SIZE + tile_scratch_size(self.cell_terms.shape[0]) + 8
@@ -165,12 +181,32 @@ cdef class March(Job):
                 first = shared_add(&self.next_task, self.tasks_per_claim)
                 if first >= tasks:
                     break
-                cells = 0
-                for task in range(first, min(first + self.tasks_per_claim, tasks)):
-                    self.march_band(task // self.problems, task % self.problems, &tile)
-                    cells += tile.rows * self.cols
-                shared_add(&self.done, cells)
+                self.run_tasks(first, min(first + self.tasks_per_claim, tasks), &tile)
             finish_stores()
+
+    cdef void run_tasks(self, ptrdiff_t task, ptrdiff_t end, tile_t *tile) noexcept nogil:
+        cdef ptrdiff_t width = self.loops.width, cells = 0
+        while task < end:
+            if self.in_lanes and task + width <= end and self.march_lanes(task, tile):
+                task, cells = task + width, cells + width * self.rows * self.cols
+            else:
+                self.march_band(task // self.problems, task % self.problems, tile)
+                task, cells = task + 1, cells + tile.rows * self.cols
+        shared_add(&self.done, cells)
+
+    cdef bint march_lanes(self, ptrdiff_t first, tile_t *tile) noexcept nogil:
+        cdef lanes_t lanes
+        cdef ptrdiff_t problem
+        lanes.x_edge, lanes.y_edge = &self.x_edge[first, 0], &self.y_edge[first, 0]
+        lanes.x_stride, lanes.x_step = self.x_edge.strides[0] // 8, self.x_edge.strides[1] // 8
+        lanes.y_stride, lanes.y_step = self.y_edge.strides[0] // 8, self.y_edge.strides[1] // 8
+        tile.out, lanes.out_stride = &self.out[first, 0, 0], self.out.strides[0] // 8
+        tile.rows, tile.cols, tile.kept_cols.rank = self.rows, self.cols, &self.col_ranks[0]
+        tile.x_terms, tile.y_terms = &self.x_terms[0, 0], &self.y_terms[0, 0]
+        for problem in range(first, first + self.loops.width):
+            self.keep_edges(problem, 0, self.rows)
+        left_range()
+        return self.loops.march_invariant_lanes(tile, &lanes) and not left_range()
 
     cdef void describe_job(self, tile_t *tile) noexcept:
         cdef int axis
@@ -199,8 +235,6 @@ cdef class March(Job):
         tile.out = &self.out[problem, 0, 0]
         tile.kept_rows.rank, tile.kept_rows.origin = &self.row_ranks[row], row
         copy_edge(side, &self.x_edge[problem, row], self.x_edge.strides[1], tile.rows + 1)
-        if band == 0:
-            self.keep_edges(problem)
 
         for number in range(self.tiles):
             col = number * TILE_COLS
@@ -235,14 +269,17 @@ cdef class March(Job):
                 )
             side[0] = front[tile.cols]
             memcpy(side + 1, tile.next_side + 1, tile.rows * sizeof(double))
+        self.keep_edges(problem, row, tile.rows)
         if self.keeps_far_edges:
             memcpy(&self.far_x[problem, row + 1], side + 1, tile.rows * sizeof(double))
 
-    cdef void keep_edges(self, ptrdiff_t problem) noexcept nogil:
+    cdef void keep_edges(self, ptrdiff_t problem, ptrdiff_t row, ptrdiff_t rows) noexcept nogil:
+        """Write the given values that border a band."""
         cdef ptrdiff_t i
-        for i in range(self.kept_cols.shape[0]):
-            self.out[problem, 0, i] = self.y_edge[problem, self.kept_cols[i]]
-        for i in range(self.kept_rows.shape[0]):
+        if row == 0:
+            for i in range(1, self.kept_cols.shape[0]):
+                self.out[problem, 0, i] = self.y_edge[problem, self.kept_cols[i]]
+        for i in range(self.row_ranks[row + (row > 0)], self.row_ranks[row + rows + 1]):
             self.out[problem, i, 0] = self.x_edge[problem, self.kept_rows[i]]
 
     cdef bint march_tile(self, tile_t *tile) noexcept nogil:

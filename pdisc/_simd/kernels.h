@@ -9,6 +9,7 @@ enum {
     TILE_COLS = 1024,
     PADDING = 32,     /* entries past the end of an array that a loop may touch */
     RING_SIZE = 3072, /* entries in a ring of diagonals */
+    SMALL_SIDE = 256, /* the most cells along a side of a problem that is marched in a lane */
     MOST_RING_STEPS = 32,
     STAGE_SIZE = TILE_ROWS * (MOST_RING_STEPS + 8),
 };
@@ -62,6 +63,13 @@ static inline ptrdiff_t tile_scratch_size(ptrdiff_t cell_term_count)
     return RING_SIZE * (1 + cell_term_count) + 6 * (TILE_COLS + 4 * PADDING) + 4 * TILE_ROWS;
 }
 
+/* As many problems as a vector has lanes. A stride leads to the next problem, a step to the next
+ * node. */
+typedef struct {
+    const double *x_edge, *y_edge;
+    ptrdiff_t x_stride, y_stride, out_stride, x_step, y_step;
+} lanes_t;
+
 /* The eight neighbours of `count` nodes that do not depend on each other. */
 typedef struct {
     ptrdiff_t count;
@@ -89,7 +97,9 @@ typedef int (*strips_fn)(tile_t *);
 
 /* Functions that return int give 1 if every value that they found can be trusted. */
 typedef struct {
+    int width;
     line_fn lines[LINE_COUNT];
+    int (*march_invariant_lanes)(const tile_t *, const lanes_t *);
     strips_fn march_invariant, march_standard;
     int (*march_diagonals)(tile_t *, int careful);
     void (*relax_invariant)(const stencil_t *);

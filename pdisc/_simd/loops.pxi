@@ -2,7 +2,7 @@
 
 cdef extern from "kernels.h" nogil:
     enum:
-        TILE_ROWS, TILE_COLS, PADDING, STAGE_SIZE
+        TILE_ROWS, TILE_COLS, PADDING, SMALL_SIDE, STAGE_SIZE
         INVARIANT_FOR_U11, INVARIANT_FOR_U01, INVARIANT_FOR_U10, INVARIANT_FOR_U00
         STANDARD_FOR_U11, STANDARD_FOR_U01, STANDARD_FOR_U10, STANDARD_FOR_U00
         LATTICE_MAIN_DIAGONAL, LATTICE_ANTIDIAGONAL, MOBIUS_MAIN_DIAGONAL, MOBIUS_ANTIDIAGONAL
@@ -51,6 +51,11 @@ cdef extern from "kernels.h" nogil:
 
     ptrdiff_t tile_scratch_size(ptrdiff_t cell_term_count)
 
+    ctypedef struct lanes_t:
+        const double *x_edge
+        const double *y_edge
+        ptrdiff_t x_stride, y_stride, out_stride, x_step, y_step
+
     ctypedef struct stencil_t:
         ptrdiff_t count
         const double *sw
@@ -66,7 +71,9 @@ cdef extern from "kernels.h" nogil:
     ctypedef int (*strips_fn)(tile_t *) noexcept nogil
 
     ctypedef struct loops_t:
+        int width
         line_fn lines[LINE_COUNT]
+        int (*march_invariant_lanes)(const tile_t *, const lanes_t *) noexcept nogil
         strips_fn march_invariant, march_standard
         int (*march_diagonals)(tile_t *, int) noexcept nogil
         void (*relax_invariant)(const stencil_t *) noexcept nogil

@@ -113,6 +113,11 @@ INLINE void write_dense(const tile_t *tile, pass_t pass, ptrdiff_t begin, ptrdif
         run.staged = stage - (begin - row);
         run.scale = row_scale(tile, pass, row);
         if (streaming) {
+            /* The part lines at the ends of rows get plain stores, whose misses hold up the rest. */
+            if (stop < cols && stop + 3 * MOST_RING_STEPS >= cols) {
+                __builtin_prefetch(run.row + cols, 1);
+                __builtin_prefetch(run.row + pass.height * row_stride - 1, 1);
+            }
             stream_run(run, col, stop, cols, pass.scaled);
             memmove(stage - CACHE_LINE, stage + steps - CACHE_LINE, CACHE_LINE * sizeof(double));
         } else if (direction > 0) {

@@ -11,6 +11,11 @@
 enum { DEPTH = 6, STRIP_HEIGHT = DEPTH * WIDTH, STRIP_STEPS = 32 };
 _Static_assert(STRIP_HEIGHT <= (int)PADDING && STRIP_HEIGHT <= STRIP_STEPS, "strips are too tall");
 
+/* Bounds for u on a tile's far edges. A zero raises no flag, and nor does a u that leaves the range
+ * of doubles where w does not. */
+#define SAFELY_SMALL 1e-250
+#define SAFELY_LARGE 1e250
+
 typedef struct {
     vec value[DEPTH]; /* each row's latest w, or u */
     vec other[DEPTH]; /* the ratio that it hands on, or the value above its latest */
@@ -150,9 +155,8 @@ INLINE int march_strips(tile_t *tile, const int invariant)
         prepare_standard(tile, front, side, x_steps, y_steps);
     for (ptrdiff_t row = 0; row < tile->rows; row += STRIP_HEIGHT)
         march_strip(tile, &context, row, side, x_steps, invariant);
-    /* A zero raises no flag. The margin is for a u that leaves the range where w does not. */
-    return all_within(tile->next_front + 1, tile->cols, 1e-250, 1e250) &&
-           all_within(tile->next_side + 1, tile->rows, 1e-250, 1e250);
+    return all_within(tile->next_front + 1, tile->cols, SAFELY_SMALL, SAFELY_LARGE) &&
+           all_within(tile->next_side + 1, tile->rows, SAFELY_SMALL, SAFELY_LARGE);
 }
 
 static int march_invariant(tile_t *tile) { return march_strips(tile, 1); }

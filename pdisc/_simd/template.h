@@ -10,7 +10,10 @@
 #include "strips.h"
 #include "sweep.h"
 
+#include "lanes.h"
+
 static const loops_t loops = {
+    .width = WIDTH,
     .lines = {
         [INVARIANT_FOR_U11] = invariant_for_u11_line,
         [INVARIANT_FOR_U01] = invariant_for_u01_line,
@@ -26,6 +29,7 @@ static const loops_t loops = {
         [MOBIUS_ANTIDIAGONAL] = mobius_antidiagonal_line,
     },
     .march_invariant = march_invariant,
+    .march_invariant_lanes = march_invariant_lanes,
     .march_standard = march_standard,
     .march_diagonals = march_diagonals,
     .relax_invariant = relax_invariant,

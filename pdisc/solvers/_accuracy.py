@@ -54,7 +54,7 @@ def _probes(count: int, most: int) -> Indices:
 def _probed(problem: Problem, u: Floats) -> tuple[Floats, Indices, Indices]:
     """Some kept values, with one batch axis, and their rows and columns in marching order."""
     rows, cols = problem.marching_kept()
-    most = 48 if math.prod(u.shape[:-2]) <= 100 else 6
+    most = 24 if math.prod(u.shape[:-2]) <= 100 else 6
     m, n = _probes(len(rows), most), _probes(len(cols), most)
     values = problem.in_marching_order(np.asarray(u))[..., m[:, None], n]
     return values.reshape(-1, len(m), len(n)), rows[m], cols[n]

@@ -19,12 +19,9 @@ class BlowUp:
     curve: Floats
 
 
-def _reach(factor: Factor, margin: float) -> tuple[Floats, Floats]:
+def _reach(factor: Factor) -> tuple[Floats, Floats]:
     """How far the integral has yet been above zero, and below. Past a pole, without bound."""
-    above, below = (
-        np.maximum.accumulate(sign * factor.integrals - margin * factor.errors, axis=1)
-        for sign in (1, -1)
-    )
+    above, below = (np.maximum.accumulate(sign * factor.integrals, axis=1) for sign in (1, -1))
     return np.where(np.isnan(above), np.inf, above), np.where(np.isnan(below), np.inf, below)
 
 
@@ -33,11 +30,14 @@ def crosses(general: GeneralSolution, *, beyond_doubt: bool) -> Indices:
 
     On a very coarse mesh the integrals may seem to say so wrongly, hence `beyond_doubt`.
     """
-    found = np.zeros(len(general.x.values), dtype=bool)
-    x_reach, y_reach = (_reach(factor, float(beyond_doubt)) for factor in (general.x, general.y))
+    margin, found = float(beyond_doubt), np.zeros(len(general.x.values), dtype=bool)
     with np.errstate(all="ignore"):
-        for along_x, along_y in zip(x_reach, y_reach, strict=True):
-            found |= ~(along_x[:, -1] * along_y[:, -1] < _ON_THE_CURVE)
+        for sign in (1, -1):
+            along_x, along_y = (
+                (sign * factor.integrals - margin * factor.errors).max(axis=1)
+                for factor in (general.x, general.y)
+            )
+            found |= ~(along_x * along_y < _ON_THE_CURVE)
     return np.flatnonzero(found)
 
 
@@ -46,7 +46,7 @@ def locate(problem: Problem, general: GeneralSolution, which: Indices) -> list[B
     if not len(which):
         return []
     x, y = problem.marching_nodes()
-    x_reach, y_reach = (np.stack(_reach(factor, 0), axis=1) for factor in (general.x, general.y))
+    x_reach, y_reach = (np.stack(_reach(factor), axis=1) for factor in (general.x, general.y))
     found = []
     for p in which:
         valid, rows, heights = _crossings(x_reach[p], y_reach[p], y)

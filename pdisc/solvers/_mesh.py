@@ -47,24 +47,27 @@ def checked_nodes(name: str, given: Any) -> Floats:
             f"{name} has the shape {nodes.shape}: give the nodes of one axis, two or more, "
             "as a one-dimensional array."
         )
-    if fault := first_unusable(nodes, allow_zero=True):
-        raise InputError(f"{name}[{fault[0][0]}] is {fault[1]}: nodes must be finite.")
-    with np.errstate(over="ignore"):
-        steps = np.diff(nodes)
-    direction = 1 if 2 * np.count_nonzero(steps > 0) >= np.count_nonzero(steps) else -1
-    bad = (direction * steps < SMALLEST) | np.isinf(steps)
-    if bad.any():
-        i = int(np.argmax(bad))
-        pair = f"{name}[{i}] = {float(nodes[i])!r} and {name}[{i + 1}] = {float(nodes[i + 1])!r}"
-        if direction * steps[i] > 0:
-            raise InputError(f"The step between {pair} is out of range: rescale {name}.")
-        problem = "are repeated" if steps[i] == 0 else "are out of order"
-        raise InputError(
-            f"The nodes {pair} {problem}: {name} must be strictly monotone (increasing or "
-            "decreasing)."
-        )
+    with np.errstate(over="ignore", invalid="ignore"):
+        steps = nodes[1:] - nodes[:-1]
+    least, most = steps.min(), steps.max()
+    if not (SMALLEST <= least <= most < np.inf or -np.inf < least <= most <= -SMALLEST):
+        raise InputError(_fault_in(name, nodes, steps))
     nodes.flags.writeable = False
     return nodes
+
+
+def _fault_in(name: str, nodes: Floats, steps: Floats) -> str:
+    if fault := first_unusable(nodes, allow_zero=True):
+        return f"{name}[{fault[0][0]}] is {fault[1]}: nodes must be finite."
+    direction = 1 if 2 * np.count_nonzero(steps > 0) >= np.count_nonzero(steps) else -1
+    i = int(np.argmax((direction * steps < SMALLEST) | np.isinf(steps)))
+    pair = f"{name}[{i}] = {float(nodes[i])!r} and {name}[{i + 1}] = {float(nodes[i + 1])!r}"
+    if direction * steps[i] > 0:
+        return f"The step between {pair} is out of range: rescale {name}."
+    return (
+        f"The nodes {pair} are {'repeated' if steps[i] == 0 else 'out of order'}: {name} must be "
+        "strictly monotone (increasing or decreasing)."
+    )
 
 
 def checked_every(every: Any) -> tuple[int, int]:

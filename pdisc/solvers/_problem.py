@@ -1,6 +1,7 @@
 """A checked problem: all that is needed to run it again."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 from ._arrays import Floats, Indices
@@ -28,7 +29,7 @@ class Problem:
     def batch_shape(self) -> tuple[int, ...]:
         return self.edges[self.corner.x_edge].shape[:-1]
 
-    @property
+    @cached_property
     def kept(self) -> tuple[Indices, Indices]:
         return kept_nodes(len(self.x), self.every[0]), kept_nodes(len(self.y), self.every[1])
 

@@ -80,20 +80,22 @@ def from_function(nodes: Floats, function: Callable[[Floats], Floats]) -> tuple[
         owners, left, right = _split(owners, left, right)
     with np.errstate(all="ignore"):
         value, error, size = _panels(function, left, right, points)
-        totals = np.zeros((3, len(nodes) - 1, len(value)))
+        totals = np.zeros((3, len(value), len(nodes) - 1))
+        starts = (len(nodes) - 1) * np.arange(len(value))[:, None]
         negligible = 1e-17 * np.nansum(size, axis=1, keepdims=True)
         most_panels = len(owners) + max(_LEAST_PANELS, _MOST_PANELS // len(value))
         for depth in range(61):
             rough = np.any(error > np.maximum(_TOLERANCE * size, negligible), axis=0)
             if depth == 60 or 2 * np.count_nonzero(rough) > most_panels:
                 rough[:] = False
+            places = (starts + owners).ravel()
             for total, part in zip(totals, (value, error, size), strict=True):
-                np.add.at(total, owners[~rough], part.T[~rough])
+                np.add.at(total.reshape(-1), places, np.where(rough, 0, part).ravel())
             if not rough.any():
                 break
             owners, left, right = _split(owners[rough], left[rough], right[rough])
             value, error, size = _panels(function, left, right, 10)
-        value, error, size = totals.transpose(0, 2, 1)
+        value, error, size = totals
         converged = np.isfinite(value) & (error <= 1e-3 * size + negligible)
     return np.where(converged, value, np.nan), np.where(converged, error, 0)
 
