@@ -20,7 +20,7 @@ _TYPOGRAPHY = str.maketrans(
 )
 # Fortran writes D for E, and drops the letter before an exponent of three digits.
 _NUMBER = re.compile(
-    r"([+-]?(?:\d+[.,]?\d*|[.,]\d+))(?:[ed]([+-]?\d+)|(?<=[.,\d]{4})([+-]\d{3}))?", re.A | re.I
+    r"([+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+))(?:[ed]([+-]?\d+)|(?<=[.,\d]{4})([+-]\d{3}))?", re.A | re.I
 )
 _NUMERIC_START = re.compile(r"[^A-Za-z\s]{0,3}\d")  # after any sign, in any code page
 _DATE = re.compile(r"\d{1,4}([-./])\d\d?\1\d{2,4}\b")

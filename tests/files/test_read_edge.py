@@ -91,6 +91,7 @@ def test_every_digit_survives(tmp_path_factory, table, marks, falling):
         ("0,1\n1,1_000\n", 2, "not a number"),
         ("0,1\n1,10²\n", 2, "not a number"),
         ("0,1\n1,1e999\n", 2, "too large"),
+        pytest.param("0,1\n1," + "1" * 100_000 + "x", 2, "not a number", id="long field"),
         ("0,1\n1,2\nTotal,3\n", 3, "not a number"),
         ("0,1\n1;2\n", 2, "parted by commas"),
         ("0,5,1,5\n1,5,2,5\n", 1, "4 columns.*semicolons"),
