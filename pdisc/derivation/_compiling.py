@@ -8,10 +8,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import sympy
 
-from .._errors import install_hint, warn
+from .._errors import InputError, install_hint, warn
 from .._native import kernels
 from ..solvers._arrays import Floats
 from ..solvers._cell import Kernel
+from ..solvers._mesh import Corner
+from ._equation import require_set, require_unknown
 from ._graph import Value, Varies, evaluate, given
 from ._lowering import Lowering
 from ._numpy_line import NumpyLine
@@ -27,12 +29,48 @@ _BLOCK_CELLS = 16384
 _told_of_llvmlite = False
 
 
-def signature_of(values: Mapping[str, float | Floats]) -> Signature:
-    def varies(value: float | Floats) -> Varies:
-        rows, cols = np.shape(value) or (1, 1)
-        return Varies((rows > 1) * Varies.X | (cols > 1) * Varies.Y)
+class Coefficients:
+    """The parameters that are numbers or arrays, as kernels read them.
 
-    return tuple((name, varies(values[name])) for name in sorted(values))
+    A part of an array keeps the signature of the whole, and with it the same code and rounding.
+    """
+
+    def __init__(self, values: Mapping[str, float | Floats], signature: Signature | None) -> None:
+        self.signature = signature or tuple(
+            (name, _varies(values[name])) for name in sorted(values)
+        )
+        in_cells = {n: np.asarray(values[n]) for n, v in self.signature if v == Varies.CELL}
+        if len({array.shape for array in in_cells.values()}) > 1:
+            shapes = ", ".join(f"{name} {array.shape}" for name, array in in_cells.items())
+            raise InputError(f"The arrays must have one value to a cell, but differ: {shapes}.")
+        # One block, of which the values become views.
+        arrays = list(in_cells.values()) or [np.empty((1, 1))]
+        self.cell_terms = np.stack(arrays) if arrays[1:] else arrays[0][None][: len(in_cells)]
+        self.values = {**values, **dict(zip(in_cells, self.cell_terms, strict=True))}
+        for value in self.values.values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    def inputs(self, x: Floats, y: Floats) -> dict[Value, Any]:
+        """The mesh and the values, as arrays that broadcast to one value to a cell."""
+        rows, cols = len(x) - 1, len(y) - 1
+        for name, varies in self.signature:
+            needed = rows if varies & Varies.X else 1, cols if varies & Varies.Y else 1
+            if (shape := np.shape(self.values[name])) not in ((), needed):
+                raise InputError(
+                    f"The coefficient {name} has the shape {shape}, but {len(x)} x {len(y)} nodes "
+                    f"make {(rows, cols)} cells: give one value to a cell, at its centre."
+                )
+        x = x[:, None]
+        mesh = {X0: x[:-1], X1: x[1:], H: x[1:] - x[:-1], Y0: y[:-1], Y1: y[1:], K: y[1:] - y[:-1]}
+        return {MESH[leaf]: array for leaf, array in mesh.items()} | {
+            value: self.values[name] for name, value in _parameter_inputs(self.signature).items()
+        }
+
+
+def _varies(value: float | Floats) -> Varies:
+    rows, cols = np.shape(value) or (1, 1)
+    return Varies((rows > 1) * Varies.X | (cols > 1) * Varies.Y)
 
 
 def _parameter_inputs(signature: Signature) -> dict[str, Value]:
@@ -50,18 +88,10 @@ def _leaves(signature: Signature) -> dict[sympy.Expr, Value]:
 
 
 @lru_cache(maxsize=256)
-def program_for(equation: sympy.Expr, signature: Signature, unknown: tuple[int, int]) -> Program:
-    return program_of(solve(with_steps(equation), unknown, _leaves(signature)))
-
-
-def _inputs(values: Mapping[str, float | Floats], x: Floats, y: Floats) -> dict[Value, Any]:
-    """Arrays that broadcast to one value to a cell."""
-    x = x[:, None]
-    mesh = {X0: x[:-1], X1: x[1:], H: x[1:] - x[:-1], Y0: y[:-1], Y1: y[1:], K: y[1:] - y[:-1]}
-    parameters = _parameter_inputs(signature_of(values))
-    return {MESH[leaf]: array for leaf, array in mesh.items()} | {
-        parameters[name]: value for name, value in values.items()
-    }
+def program_for(equation: sympy.Expr, signature: Signature, corner: Corner) -> Program:
+    require_set(equation, dict(signature))
+    require_unknown(equation, corner.unknown, corner.name)
+    return program_of(solve(equation, corner.unknown, _leaves(signature)))
 
 
 @cache
@@ -86,10 +116,8 @@ def _tell_of_llvmlite() -> None:
         )
 
 
-def kernel_of(
-    program: Program, values: Mapping[str, float | Floats], cell_terms: Floats, x: Floats, y: Floats
-) -> Kernel:
-    inputs = _inputs(values, x, y)
+def kernel_of(program: Program, coefficients: Coefficients, x: Floats, y: Floats) -> Kernel:
+    inputs, cell_terms = coefficients.inputs(x, y), coefficients.cell_terms
     tables = {}
     for kind, length in (("x_terms", len(x) - 1), ("y_terms", len(y) - 1), ("constants", 1)):
         tables[kind] = np.empty((len(program.terms[kind]), length))
@@ -114,10 +142,10 @@ def _residual(equation: sympy.Expr, signature: Signature) -> tuple[Value, dict[A
 
 
 def largest_residual(
-    equation: sympy.Expr, values: Mapping[str, float | Floats], x: Floats, y: Floats, u: Floats
+    equation: sympy.Expr, coefficients: Coefficients, x: Floats, y: Floats, u: Floats
 ) -> float:
-    residual, corners = _residual(equation, signature_of(values))
-    inputs = _inputs(values, x, y)
+    residual, corners = _residual(equation, coefficients.signature)
+    inputs = coefficients.inputs(x, y)
     rows, cols = len(x) - 1, len(y) - 1
     inputs |= {value: u[i : i + rows, j : j + cols] for (i, j), value in corners.items()}
     height = max(1, _BLOCK_CELLS // cols)

@@ -133,6 +133,4 @@ FUNCTIONS: dict[str, Callable[[Vector], Vector]] = {
     "cosh": _up_to(_LARGEST_EXPONENT, "cosh", _hyperbolic_cosine),
     "tanh": _hyperbolic_tangent,
     "log": lambda x: x.lanes.unless((x < 1e-307) | (x > 1e308), _logarithm(x), "log", x),
-    "sqrt": lambda x: x.lanes.intrinsic("sqrt", x),
-    "sign": lambda x: x.lanes.where(x > 0, 1, x.lanes.where(x < 0, -1, x)),
 }

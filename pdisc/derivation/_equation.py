@@ -160,7 +160,7 @@ def with_formulas(template: sympy.Expr, parameters: Mapping[str, Parameter]) -> 
     return _read(substitute(template, formulas)) if formulas else template
 
 
-def require_set(equation: sympy.Expr, parameters: Mapping[str, Parameter]) -> None:
+def require_set(equation: sympy.Expr, parameters: Mapping[str, Any]) -> None:
     if not (unset := sorted({symbol.name for symbol in names(equation)} - parameters.keys())):
         return
     hint = ""

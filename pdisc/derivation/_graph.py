@@ -142,7 +142,7 @@ CONDITIONS: dict[str, Callable[..., Any]] = {
     "or": np.logical_or,
     "not": np.logical_not,
 }
-_OPERATIONS: dict[str, Callable[..., Any]] = {
+OPERATIONS: dict[str, Callable[..., Any]] = {
     **CONDITIONS,
     "add": np.add,
     "sub": np.subtract,
@@ -179,7 +179,7 @@ def compute(steps: Iterable[Value], values: dict[Value, Any]) -> None:
         if step.op == "number":
             values[step] = np.float64(step.label)
         else:
-            values[step] = _OPERATIONS[step.op](*[values[arg] for arg in step.args])
+            values[step] = OPERATIONS[step.op](*[values[arg] for arg in step.args])
 
 
 def evaluate(results: Iterable[Value], inputs: Mapping[Value, Any]) -> list[Any]:

@@ -17,9 +17,10 @@ from ._program import Line
 from ._vectors import DOUBLE, INDEX, WORD, Lanes, Vector, count_up
 
 _OPERATIONS: dict[str, Callable[..., Vector]] = {
-    **FUNCTIONS,
     **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg", "abs")},
     "div": operator.truediv,
+    "sqrt": lambda x: x.lanes.intrinsic("sqrt", x),
+    "sign": lambda x: x.lanes.where(x > 0, 1, x.lanes.where(x < 0, -1, x)),
     "less": operator.lt,
     "less_equal": operator.le,
     "equal": lambda left, right: left.lanes.compare("==", left, right),
@@ -32,6 +33,8 @@ _FIELDS = [field[0] for field in LineFields._fields_]
 _LINE_T = ir.LiteralStructType(
     [INDEX if name.endswith(("count", "stride")) else DOUBLE.as_pointer() for name in _FIELDS]
 )
+_WIDTHS = {"baseline": 4, "avx2": 8}  # two registers hide latency, and more of them spill
+_MOST_INLINED = 12  # elementary functions; more copies only slow the compiler down
 _compiler_lock = fork_safe(threading.RLock())
 
 
@@ -39,7 +42,7 @@ class MachineLine:
     """The code lives as long as this object."""
 
     def __init__(self, line: Line, instruction_set: str) -> None:
-        width = _width(line, instruction_set)
+        width = _WIDTHS[instruction_set]
         module = binding.parse_assembly(str(_module(line, width)))
         module.verify()
         self._engine = binding.create_mcjit_compiler(module, _machine(instruction_set))
@@ -65,12 +68,6 @@ def _machine(instruction_set: str) -> binding.TargetMachine:
     return target.create_target_machine(binding.get_host_cpu_name(), features, opt=2, jit=True)
 
 
-def _width(line: Line, instruction_set: str) -> int:
-    """Several registers side by side hide the latency of a long formula."""
-    registers = 2 if line.loop or len(in_order(line.results)) > 100 else 4
-    return registers * (2 if instruction_set == "baseline" else 4)
-
-
 def _module(line: Line, width: int) -> ir.Module:
     module = ir.Module()
     module.triple = binding.get_process_triple()
@@ -81,8 +78,9 @@ def _module(line: Line, width: int) -> ir.Module:
         name: builder.load(builder.gep(function.args[0], [WORD(0), WORD(place)]))
         for place, name in enumerate(_FIELDS)
     }
-    lanes = Lanes(builder, width)
-    inputs = [s for s in in_order(line.results) if s.op == "given"]
+    steps = in_order(line.results)
+    lanes = Lanes(builder, width, inlining=sum(s.op in FUNCTIONS for s in steps) <= _MOST_INLINED)
+    inputs = [s for s in steps if s.op == "given"]
     rows = {s: _row(builder, fields, *s.label) for s in inputs if not s.varies & Varies.ITERATION}
     constants = {
         step: Vector(lanes, lanes.spread(builder.load(rows.pop(step))))
@@ -118,6 +116,8 @@ def _emit(lanes: Lanes, results: Iterable[Value], values: dict[Value, Vector]) -
             values[step] = lanes.of(step.label)
         elif step.op in _OPERATIONS:
             values[step] = _OPERATIONS[step.op](*operands)
+        elif step.op in FUNCTIONS:
+            values[step] = lanes.call(step.op, FUNCTIONS[step.op], *operands)
         else:
             values[step] = lanes.library(step.op, *operands)
     return [values[result] for result in results]

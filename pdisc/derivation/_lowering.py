@@ -15,7 +15,7 @@ from typing import NamedTuple
 import sympy
 
 from .._errors import InputError
-from ._graph import ONE, ZERO, Value, Varies, apply, number
+from ._graph import ONE, OPERATIONS, ZERO, Value, Varies, apply, number
 
 _RECIPROCALS = {
     "sec": "cos",
@@ -94,9 +94,9 @@ class Lowering:
             return term
         if expr.is_Pow:
             return self._power(*expr.args)
-        if not expr.is_Function:
-            raise InputError("The equation has no real, finite solution for the unknown value.")
         name = type(expr).__name__.lower()
+        if _RECIPROCALS.get(name, name) not in OPERATIONS:
+            raise InputError(f"The equation has no real, finite solution: it leads to {expr}.")
         value = apply(_RECIPROCALS.get(name, name), *map(self, expr.args))
         return _plain(value, -1 if name in _RECIPROCALS else 1)
 

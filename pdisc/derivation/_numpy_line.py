@@ -26,7 +26,7 @@ class LineFields(ctypes.Structure):
 
 
 def _doubles(address: int, count: int) -> Floats:
-    return np.frombuffer((ctypes.c_double * count).from_address(address))
+    return np.frombuffer(memoryview((ctypes.c_double * count).from_address(address)))
 
 
 class NumpyLine:

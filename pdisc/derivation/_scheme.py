@@ -15,7 +15,7 @@ from .._formula.symbolic import names
 from ..solvers._arrays import Floats
 from ..solvers._cell import CellScheme, Kernel
 from ..solvers._mesh import Corner
-from ._compiling import kernel_of, largest_residual, program_for, signature_of
+from ._compiling import Coefficients, Signature, kernel_of, largest_residual, program_for
 from ._equation import (
     Parameter,
     as_text,
@@ -23,15 +23,14 @@ from ._equation import (
     read_equation,
     read_parameters,
     require_set,
-    require_unknown,
     with_formulas,
 )
-from ._graph import Varies
+from ._limit import limit_of
 from ._order import order_of
 from ._program import Program
 from ._solving import forbids_zero
 
-NO_LIMIT = (
+_NO_LIMIT = (
     "The scheme tends to no PDE as its cells shrink, or to one that depends on their shape. Write "
     "its steps as x[1] - x[0] and y[1] - y[0], not as numbers or parameters."
 )
@@ -83,8 +82,7 @@ class Scheme(CellScheme):
     _template: sympy.Expr  # with the names of the coefficients that are formulas
     _equation: sympy.Expr
     _parameters: dict[str, Parameter]
-    _values: dict[str, float | Floats]
-    _cell_terms: Floats
+    _coefficients: Coefficients
 
     def __init__(
         self, equation: Any, parameters: Mapping[Any, Any] | None = None, **values: Any
@@ -141,6 +139,17 @@ class Scheme(CellScheme):
         """The value of each parameter, read-only."""
         return MappingProxyType(self._parameters)
 
+    @cached_property
+    def limit(self) -> sympy.Expr:
+        """The PDE that the scheme tends to: an expression in x, y, u, u_x, u_y and u_xy that is 0.
+
+        It is the leading term of the equation as the cell shrinks, without its power of the steps.
+        If the scheme tends to no PDE, this is an InputError.
+        """
+        if self._order is None:
+            raise InputError(_NO_LIMIT)
+        return limit_of(self._equation, self._parameters)
+
     @property
     def order(self) -> int:
         """The order of accuracy on solutions, about the centre of the cell: 1, or 2 for 2 or more.
@@ -148,29 +157,29 @@ class Scheme(CellScheme):
         Arrays count as values at the centres. If the scheme tends to no PDE, this is an InputError.
         """
         if self._order is None:
-            raise InputError(NO_LIMIT)
+            raise InputError(_NO_LIMIT)
         return self._order
 
     @cached_property
     def _order(self) -> int | None:
-        unset = dict.fromkeys(sorted(symbol.name for symbol in names(self._equation)))
-        return order_of(self._equation, unset | self._values)
+        return order_of(self._equation, self._parameters)
 
     def __repr__(self) -> str:
         shown = {
             name: f"<array of shape {value.shape}>" if isinstance(value, np.ndarray) else value
-            for name, value in self._values.items()
+            for name, value in self._coefficients.values.items()
         }
         values = "".join(f", {name}={value}" for name, value in shown.items())
         return f"Scheme('{as_text(self._equation)} = 0'{values})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._of, (self._template, self._parameters)
+        return self._of, (self._template, self._parameters, self._coefficients.signature)
 
     @classmethod
-    def _of(cls, template: sympy.Expr, parameters: dict[str, Parameter]) -> Scheme:
+    def _of(cls, *parts: Any) -> Scheme:
+        """From the checked arguments of `_set`."""
         scheme = cls.__new__(cls)
-        scheme._set(template, parameters)
+        scheme._set(*parts)
         return scheme
 
     @classmethod
@@ -178,43 +187,29 @@ class Scheme(CellScheme):
         """A scheme whose parameters may wait for `with_parameters`, but no solver."""
         return cls._of(read_equation(equation), read_parameters(parameters, {}))
 
-    def _set(self, template: sympy.Expr, parameters: dict[str, Parameter]) -> None:
+    def _set(
+        self,
+        template: sympy.Expr,
+        parameters: dict[str, Parameter],
+        signature: Signature | None = None,
+    ) -> None:
         self._template, self._equation = template, with_formulas(template, parameters)
         values = {n: v for n, v in parameters.items() if not isinstance(v, sympy.Expr)}
-        in_cells = [name for name, varies in signature_of(values) if varies == Varies.CELL]
-        if len({np.shape(values[name]) for name in in_cells}) > 1:
-            shapes = ", ".join(f"{name} {np.shape(values[name])}" for name in in_cells)
-            raise InputError(f"The arrays must have one value to a cell, but differ: {shapes}.")
-        # The kernels read one block, of which the parameters become views.
-        arrays = [np.asarray(values[name]) for name in in_cells] or [np.empty((1, 1))]
-        self._cell_terms = np.stack(arrays) if arrays[1:] else arrays[0][None][: len(in_cells)]
-        self._values = values | dict(zip(in_cells, self._cell_terms, strict=True))
-        self._parameters = parameters | self._values
-        for value in self._values.values():
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
+        self._coefficients = Coefficients(values, signature)
+        self._parameters = parameters | self._coefficients.values
 
     @cached_property
     def _allows_zero(self) -> bool:
         return not forbids_zero(self._equation)
 
     def _program(self, corner: Corner) -> Program:
-        require_set(self._equation, self._parameters)
-        require_unknown(self._equation, corner.unknown, corner.name)
-        return program_for(self._equation, signature_of(self._values), corner.unknown)
+        return program_for(self._equation, self._coefficients.signature, corner)
 
     def _kernel(self, x: Floats, y: Floats, corner: Corner) -> Kernel:
-        cells = len(x) - 1, len(y) - 1
-        for name, value in self._values.items():
-            if any(n not in (1, needed) for n, needed in zip(np.shape(value), cells, strict=False)):
-                raise InputError(
-                    f"The coefficient {name} has the shape {np.shape(value)}, but {len(x)} x "
-                    f"{len(y)} nodes make {cells} cells: give one value to a cell, at its centre."
-                )
-        return kernel_of(self._program(corner), self._values, self._cell_terms, x, y)
+        return kernel_of(self._program(corner), self._coefficients, x, y)
 
     def _defect(self, x: Floats, y: Floats, u: Floats) -> float:
-        return largest_residual(self._equation, self._values, x, y, u)
+        return largest_residual(self._equation, self._coefficients, x, y, u)
 
     def _breakdown_causes(self, corner: Corner) -> str:
         lost = "overflowed" if self._allows_zero else "overflowed or vanished"
@@ -223,15 +218,18 @@ class Scheme(CellScheme):
             "a function left its domain"
         )
 
-    def _with_arrays(self, change: Callable[[Floats], Floats]) -> Scheme:
-        arrays = {n: change(v) for n, v in self._values.items() if isinstance(v, np.ndarray)}
-        return self._of(self._template, self._parameters | arrays) if arrays else self
+    def _with_arrays(
+        self, change: Callable[[Floats], Floats], signature: Signature | None = None
+    ) -> Scheme:
+        arrays = {n: change(v) for n, v in self._parameters.items() if isinstance(v, np.ndarray)}
+        return self._of(self._template, self._parameters | arrays, signature) if arrays else self
 
     def _restricted(self, rows: slice, cols: slice) -> Scheme:
-        """The scheme for these cells. Its arrays are views."""
+        """The scheme for these cells."""
         whole = slice(None)
         return self._with_arrays(
-            lambda a: a[rows if a.shape[0] > 1 else whole, cols if a.shape[1] > 1 else whole]
+            lambda a: a[rows if a.shape[0] > 1 else whole, cols if a.shape[1] > 1 else whole],
+            self._coefficients.signature,
         )
 
     def _to_record(self) -> tuple[dict[str, Any], dict[str, Floats]]:

@@ -11,12 +11,14 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import sympy
 
+from .._errors import InputError
 from .._formula.symbolic import leaves, substitute
 from ..solvers._arrays import SMALLEST
 from ._graph import NAN, Value, where
 from ._lowering import Lowering
 from ._newton import OFFSET, Loop, newton_root, quadratic_root
-from ._stencil import BESIDE_X, BESIDE_Y, START, U
+from ._order import has_no_branch
+from ._stencil import BESIDE_X, BESIDE_Y, START, H, K, U, with_steps
 
 _Polynomial: TypeAlias = tuple[sympy.Expr, ...]  # coefficients, from the constant up
 _ONE: _Polynomial = (sympy.S.One,)
@@ -64,7 +66,8 @@ def solve(
     known = dict(zip(cell[1:], (START, BESIDE_X, BESIDE_Y), strict=True))
     lower = Lowering({**inputs, **known, _OFFSET: OFFSET})
     nonzero = forbids_zero(equation)
-    solved = _explicit(equation, cell[0], lower) or _implicit(equation, cell, lower, nonzero)
+    stepped = with_steps(equation)
+    solved = _explicit(stepped, cell[0], lower) or _implicit(stepped, cell, lower, nonzero)
     if nonzero:
         return solved._replace(unknown=where(abs(solved.unknown) >= SMALLEST, solved.unknown, NAN))
     return solved
@@ -112,11 +115,18 @@ def _implicit(
     try:
         coefficients = _numerator(shifted, _OFFSET)
         if len(coefficients) == 2 and not _has_mixed_difference(equation, cell):
-            guess, coefficients = sympy.S.Zero, _numerator(equation, unknown)
+            guess, coefficients = sympy.S.Zero, _numerator(equation, unknown, (*cell[1:], H, K))
     except _NotQuadratic:
         coefficients = ()
+    if len(coefficients) == 1:
+        raise InputError(f"The unknown value {unknown} cancels out of the equation.")
     if len(coefficients) == 2:
         return Solved(lower(guess - coefficients[0] / coefficients[1]), "formula")
+    if has_no_branch(equation, about_product=nonzero):
+        raise InputError(
+            "The equation is a power of the mixed difference, like u_xy**2 = F, so it singles out "
+            "no branch. Write the one that is meant, as in u_xy = sqrt(F)."
+        )
     if len(coefficients) == 3:
         return Solved(lower(guess) + quadratic_root(*map(lower, coefficients)), "quadratic")
     root, loop = newton_root(lower(shifted), lower(guess))
@@ -132,8 +142,10 @@ def _has_mixed_difference(equation: sympy.Expr, cell: tuple[sympy.Expr, ...]) ->
     return False
 
 
-def _numerator(equation: sympy.Expr, variable: sympy.Expr) -> _Polynomial:
-    """The equation, cleared of fractions, as a polynomial of degree two at most."""
+def _numerator(
+    equation: sympy.Expr, variable: sympy.Expr, divisors: tuple[sympy.Expr, ...] = ()
+) -> _Polynomial:
+    """The equation as a polynomial of degree two at most, cleared of these divisors too."""
     quotients = 0
 
     @cache
@@ -141,6 +153,8 @@ def _numerator(equation: sympy.Expr, variable: sympy.Expr) -> _Polynomial:
         nonlocal quotients
         if expr == variable:
             return (sympy.S.Zero, sympy.S.One), _ONE
+        if expr.is_Pow and expr.exp == -1 and expr.base in divisors:
+            return _ONE, (expr.base,)
         if variable not in leaves(expr):
             return (expr,), _ONE
         if expr.is_Pow and expr.exp in (-2, -1, 2):

@@ -14,8 +14,8 @@ DOUBLE, INDEX, WORD = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
 class Lanes:
     """Writes operations on vectors of one width into a function."""
 
-    def __init__(self, builder: ir.IRBuilder, width: int) -> None:
-        self.builder, self.width = builder, width
+    def __init__(self, builder: ir.IRBuilder, width: int, *, inlining: bool = True) -> None:
+        self.builder, self.width, self.inlining = builder, width, inlining
         self.doubles, self.integers = ir.VectorType(DOUBLE, width), ir.VectorType(INDEX, width)
 
     def of(self, value: Vector | float) -> Vector:
@@ -47,6 +47,18 @@ class Lanes:
         signature = ir.FunctionType(self.doubles, [self.doubles] * len(operands))
         function = module.globals.get(name) or ir.Function(module, signature, name)
         return Vector(self, self.builder.call(function, [self.of(v).ir for v in operands]))
+
+    def call(self, name: str, body: Callable[[Vector], Vector], argument: Vector) -> Vector:
+        """`body` in place, or else as a function that is written once."""
+        if self.inlining:
+            return body(argument)
+        module, name = self.builder.module, f"vector.{name}"
+        if name not in module.globals:
+            function = ir.Function(module, ir.FunctionType(self.doubles, [self.doubles]), name)
+            function.linkage = "internal"
+            inside = Lanes(ir.IRBuilder(function.append_basic_block()), self.width)
+            inside.builder.ret(body(Vector(inside, function.args[0])).ir)
+        return Vector(self, self.builder.call(module.globals[name], [argument.ir]))
 
     def compare(self, relation: str, left: Vector | float, right: Vector | float) -> Vector:
         return Vector(

@@ -1,5 +1,7 @@
 """Edges and cell coefficients, carried over to a finer or a coarser mesh."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from ._arrays import Floats, Indices
@@ -63,5 +65,5 @@ def merged_cells(values: Floats, rows: Indices, cols: Indices, *, quickly: bool)
     if quickly:
         return values[np.ix_((rows[:-1] + rows[1:] - 1) // 2, (cols[:-1] + cols[1:] - 1) // 2)]
     with np.errstate(all="ignore"):
-        bands = np.array([values[m:n].mean(axis=0) for m, n in zip(rows, rows[1:], strict=False)])
+        bands = np.array([values[m:n].mean(axis=0) for m, n in pairwise(rows)])
         return np.add.reduceat(bands, cols[:-1], axis=1) / np.diff(cols)
