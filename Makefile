@@ -2,35 +2,55 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-KERNELS := setup.py $(wildcard pdisc/*.pyx pdisc/*/*.pyx pdisc/_simd/*)
+KERNELS := setup.py $(wildcard pdisc/*.pyx pdisc/*.pxi pdisc/*/*.pyx pdisc/_simd/*)
 
-.PHONY: build demo test lint bench
+.PHONY: build demo test lint bench docs wheel sanitize portability
+.NOTPARALLEL:
 
 build: $(VENV)/.built
+
+demo: build
+	@$(BIN)/pdisc reproduce
+
+test: build $(VENV)/.has-test
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# For some of them only: make bench ONLY="solvers memory"
+bench: build $(VENV)/.has-bench
+	$(BIN)/python benchmarks/run.py $(ONLY)
+
+docs: build $(VENV)/.has-docs
+	$(BIN)/mkdocs build --strict --quiet
+
+# The wheel is built from the sdist, so that a file missing from that is noticed.
+wheel: $(VENV)/.has-wheel
+	rm -rf dist
+	$(BIN)/python -m build --outdir dist > $(VENV)/wheel.log || { cat $(VENV)/wheel.log; exit 1; }
+ifeq ($(shell uname),Linux)
+	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --wheel-dir dist dist/*-linux_*.whl
+	rm dist/*-linux_*.whl
+endif
+
+sanitize: $(VENV)/.has-test $(VENV)/.has-compile
+	bash .ci/sanitize $(abspath $(BIN))/python
+
+portability: wheel
+	bash .ci/portability
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.built: pyproject.toml $(KERNELS) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
-# The dependencies of an extra, such as .venv/.extra-dev, without building the kernels again.
-$(VENV)/.extra-%: pyproject.toml | $(BIN)/python
+# A dependency group of pyproject.toml, without building the kernels again.
+$(VENV)/.has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python .ci/requirements.py $* > $@.txt
-	$(BIN)/python -m pip install --quiet --requirement $@.txt
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --requirement $@.txt
 	@touch $@
-
-demo: build
-	@$(BIN)/pdisc reproduce
-
-test: build $(VENV)/.extra-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4
-
-lint: $(VENV)/.extra-dev
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-
-bench: build $(VENV)/.extra-bench
-	$(BIN)/python benchmarks/run.py $(ONLY)

@@ -10,22 +10,28 @@ static int closed_form_row(ptrdiff_t count, double x_factor, double x_integral,
                            const double *y_factors, const double *y_integrals, double *row,
                            int streaming)
 {
-    mask bad = {0};
+    mask good = ~(mask){0};
+    __builtin_prefetch(row + count - 1, 1); /* its plain store would hold up the streaming ones */
     for (ptrdiff_t n = 0; n < count;) {
-        int whole = n + WIDTH <= count && (!streaming || (uintptr_t)(row + n) % sizeof(vec) == 0);
-        vec u = closed_form_values(x_factor, x_integral,
-                                   whole ? load(y_factors + n) : splat(y_factors[n]),
-                                   whole ? load(y_integrals + n) : splat(y_integrals[n]));
-        bad |= ~within(u, DBL_MIN, DBL_MAX);
-        if (!whole)
-            row[n] = u[0];
-        else if (streaming)
-            stream(row + n, u);
-        else
-            store(row + n, u);
-        n += whole ? WIDTH : 1;
+        /* Single values up to where a vector is aligned, and after the last one. */
+        if (n + WIDTH > count || (uintptr_t)(row + n) % sizeof(vec)) {
+            vec u = closed_form_values(x_factor, x_integral, splat(y_factors[n]),
+                                       splat(y_integrals[n]));
+            good &= within(u, DBL_MIN, DBL_MAX);
+            row[n++] = u[0];
+            continue;
+        }
+        for (; n + WIDTH <= count; n += WIDTH) {
+            vec u = closed_form_values(x_factor, x_integral, load(y_factors + n),
+                                       load(y_integrals + n));
+            good &= within(u, DBL_MIN, DBL_MAX);
+            if (streaming)
+                stream(row + n, u);
+            else
+                store(row + n, u);
+        }
     }
-    return !any(bad);
+    return !any(~good);
 }
 
 /* Adds up `count` steps, where step i is the sum over j < 4 of weights[j*stride + i]*values[i + j]. */
