@@ -1,19 +1,46 @@
-"""Symmetry-preserving schemes for PDEs: derived, proved invariant, and run fast."""
+"""Symmetry-preserving schemes for PDEs: derived, proved invariant, and run fast.
 
-import importlib
-from typing import Any
+The names in `__all__` and the modules `distributed`, `groups`, `paper`, `plot`, `solutions` and
+`testing` are the public interface. Everything else may change.
+"""
 
+import importlib as _importlib
+import typing as _typing
+
+from . import _native as _native  # so that an unbuilt source tree says so at once
+from . import paper as paper
+from . import solutions as solutions
 from ._errors import AccuracyWarning, BreakdownError, InputError
 from ._version import __version__
+from .solvers._bvp import solve_bvp
+from .solvers._closed_form import closed_form
+from .solvers._edges import Edges
+from .solvers._march import march
+from .solvers._relax import relax
+from .solvers._solution import Solution
 
-# Loaded on first use, so that `import pdisc` does not pay for SymPy, SciPy or Matplotlib.
+__all__ = [
+    "AccuracyWarning",
+    "BreakdownError",
+    "Edges",
+    "InputError",
+    "PseudoGroup",
+    "Scheme",
+    "Solution",
+    "UndecidedError",
+    "Verdict",
+    "__version__",
+    "closed_form",
+    "derive",
+    "load",
+    "march",
+    "read_edge",
+    "relax",
+    "solve_bvp",
+]
+
+# Loaded on first use, so that `import pdisc` does not pay for SymPy or for an extra.
 _LAZY_NAMES = {
-    "Edges": "solvers._edges",
-    "Solution": "solvers._solution",
-    "march": "solvers._march",
-    "relax": "solvers._relax",
-    "closed_form": "solvers._closed_form",
-    "solve_bvp": "solvers._bvp",
     "PseudoGroup": "theory",
     "UndecidedError": "theory",
     "Verdict": "theory",
@@ -22,14 +49,26 @@ _LAZY_NAMES = {
     "load": "_files",
     "read_edge": "_files",
 }
-_LAZY_MODULES = ("distributed", "groups", "paper", "plot", "solutions", "testing")
+_LAZY_MODULES = ("distributed", "groups", "plot", "testing")
 
-__all__ = ["AccuracyWarning", "BreakdownError", "InputError", "__version__"]
+if _typing.TYPE_CHECKING:
+    from . import distributed as distributed
+    from . import groups as groups
+    from . import plot as plot
+    from . import testing as testing
+    from ._files import load, read_edge
+    from .derivation._derive import derive
+    from .derivation._scheme import Scheme
+    from .theory import PseudoGroup, UndecidedError, Verdict
+else:
 
+    def __getattr__(name: str) -> object:
+        if name in _LAZY_MODULES:
+            return _importlib.import_module(f".{name}", __name__)
+        if name in _LAZY_NAMES:
+            return getattr(_importlib.import_module(f".{_LAZY_NAMES[name]}", __name__), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
-def __getattr__(name: str) -> Any:
-    if name in _LAZY_MODULES:
-        return importlib.import_module(f".{name}", __name__)
-    if name in _LAZY_NAMES:
-        return getattr(importlib.import_module(f".{_LAZY_NAMES[name]}", __name__), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    def __dir__() -> list[str]:
+        # Modules that need an extra are left out, since tools call getattr on all that is listed.
+        return sorted({*globals(), *_LAZY_NAMES, "groups"})

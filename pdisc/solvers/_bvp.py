@@ -1,23 +1,24 @@
 """The paper's nine-point equations, solved to convergence."""
 
+import itertools
 from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError, one_of
+from .._errors import InputError
 from ._accuracy import examine_boundary_problem
 from ._arrays import Floats
 from ._blow_up import crosses
 from ._boundary_problem import SMALLER_MESH, boundary_problem, set_edges
 from ._breakdown import batch_index, breakdown_error, node_text
-from ._cell import CellScheme
 from ._closed_form import fill
 from ._edges import Boundary
 from ._general_solution import general_solution
 from ._output import output_array
 from ._problem import Problem
-from ._schemes import PAPER_SCHEMES, scheme_named
+from ._progress import progress_bar
+from ._schemes import PAPER_SCHEMES, LiouvilleScheme, scheme_named
 from ._solution import Solution, solution_of
 from ._threads import checked_workers
 
@@ -33,6 +34,7 @@ def solve_bvp(
     tol: float = 1e-8,
     initial: ArrayLike | Solution | None = None,
     workers: int | None = None,
+    progress: bool = False,
 ) -> Solution:
     r"""Solve the equations that `relax` only approaches: each inner value is its nine-point mean.
 
@@ -42,7 +44,7 @@ def solve_bvp(
 
     Parameters
     ----------
-    x, y, boundary, workers
+    x, y, boundary, workers, progress
         As for `march`. All four edges are needed. Only the first guess uses the threads.
     scheme : {"invariant", "standard"}
     tol : float
@@ -78,23 +80,32 @@ def solve_bvp(
     """
     from . import _newton  # it loads SciPy
 
-    if isinstance(scheme, CellScheme) and scheme.name not in PAPER_SCHEMES:
+    chosen, workers = scheme_named(scheme, PAPER_SCHEMES), checked_workers(workers)
+    if not isinstance(chosen, LiouvilleScheme):
         raise InputError(
             "solve_bvp has the paper's schemes only, 'invariant' and 'standard': relax and march "
             "take a Scheme."
         )
-    chosen, workers = scheme_named(scheme, PAPER_SCHEMES), checked_workers(workers)
-    standard = one_of("scheme", chosen.name, PAPER_SCHEMES) == "standard"
+    standard = chosen.name == "standard"
     if not isinstance(tol, Real) or not 0 < tol < 1:
         raise InputError(f"tol must be a number between 0 and 1, not {tol!r}.")
     problem = boundary_problem(
         "solve_bvp", x, y, boundary, chosen, initial, {"tol": float(tol)}, _WORKING_COPIES
     )
     u = _first_guess(problem, workers)
-    outcomes = {
-        index: _newton.solve(problem.x, problem.y, u[index], standard, float(tol))
-        for index in np.ndindex(problem.batch_shape)
-    }
+    with progress_bar("Newton steps" if progress else None, None) as show_progress:
+        steps = itertools.count(1)
+        outcomes = {
+            index: _newton.solve(
+                problem.x,
+                problem.y,
+                u[index],
+                standard,
+                float(tol),
+                lambda: show_progress(next(steps)),
+            )
+            for index in np.ndindex(problem.batch_shape)
+        }
 
     def worst(figure: str) -> float:
         return max((getattr(outcome, figure) for outcome in outcomes.values()), default=0)

@@ -1,5 +1,6 @@
 """Damped Newton-Krylov iteration, in log(u), for the nine-point equations of one problem."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,7 +68,9 @@ def _size(values: Floats) -> float:
     return float(np.sqrt(np.einsum("ij,ij->", values, values)))
 
 
-def solve(x: Floats, y: Floats, u: Floats, standard: bool, tol: float) -> Outcome:
+def solve(
+    x: Floats, y: Floats, u: Floats, standard: bool, tol: float, on_step: Callable[[], object]
+) -> Outcome:
     """Improve `u` in place, until a step changes no value by more than `tol` of itself."""
     outcome = Outcome()
     if min(u.shape) < 3:
@@ -83,6 +86,7 @@ def solve(x: Floats, y: Floats, u: Floats, standard: bool, tol: float) -> Outcom
         while outcome.steps < _MOST_STEPS:
             outcome.steps += 1
             step, solved = equations.newton_step(residual, 1e-4)
+            on_step()
             outcome.worst_node = _node_of_largest(magnitudes := np.abs(step))
             length = outcome.relative_change = float(magnitudes.max())
             at_floor = previous / 2 < length <= 1000 * floor

@@ -1,13 +1,13 @@
 """Runs a job on threads that live for one call, so that nothing is left to break after a fork."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from contextlib import contextmanager
 from typing import Any, Protocol
 
 from ._arrays import whole_number
 from ._machine import usable_cores
+from ._progress import progress_bar
 
 # In nanoseconds of estimated work.
 _WORTH_A_THREAD = 4e5
@@ -74,9 +74,11 @@ def run(
         workers = min(worthwhile, usable_cores()) if worthwhile > 1 else 1
     workers = 1 if holds_gil else max(1, min(workers, job.most_workers, _MOST_THREADS))
     caller_helps = nanoseconds < _TOO_BRIEF_TO_INTERRUPT and not holds_gil
-    with _progress_bar(job, progress) as show_progress:
+    with progress_bar(progress, job.total) as show_progress:
         if caller_helps and workers == 1:
-            return job.work()
+            job.work()
+            show_progress(job.done)
+            return
         with ThreadPoolExecutor(workers, thread_name_prefix="pdisc") as pool:
             try:
                 pending = {pool.submit(job.work) for _ in range(workers - caller_helps)}
@@ -86,22 +88,7 @@ def run(
                     ended, pending = wait(pending, _SECONDS_BETWEEN_LOOKS, FIRST_EXCEPTION)
                     for future in ended:
                         future.result()
-                    show_progress()
+                    show_progress(job.done)
+                show_progress(job.done)
             finally:
                 job.cancel()
-
-
-@contextmanager
-def _progress_bar(job: Job, title: str | None) -> Iterator[Callable[[], object]]:
-    if title is None:
-        yield lambda: None
-        return
-    from tqdm import tqdm
-
-    class Bar(tqdm):
-        monitor_interval = 0  # its monitor is a thread that would outlive the call
-
-    layout = "{l_bar}{bar}| {elapsed}<{remaining}"
-    with Bar(total=job.total, desc=title, bar_format=layout) as bar:
-        yield lambda: bar.update(job.done - bar.n)
-        bar.update(job.done - bar.n)

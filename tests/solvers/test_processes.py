@@ -101,3 +101,5 @@ def test_a_progress_bar_on_request(capsys):
     assert capsys.readouterr().err == ""
     pdisc.march(*graded(50, 50), asymmetric, progress=True)
     assert "march: 100%" in capsys.readouterr().err
+    found = pdisc.solve_bvp(*graded(50, 50), asymmetric, progress=True)
+    assert f"Newton steps: {found.steps}" in capsys.readouterr().err
