@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
@@ -25,6 +24,7 @@ from ._equation import (
     require_set,
     with_formulas,
 )
+from ._forking import remembered
 from ._limit import limit_of
 from ._order import order_of
 from ._program import Program
@@ -139,7 +139,8 @@ class Scheme(CellScheme):
         """The value of each parameter, read-only."""
         return MappingProxyType(self._parameters)
 
-    @cached_property
+    @property
+    @remembered
     def limit(self) -> sympy.Expr:
         """The PDE that the scheme tends to: an expression in x, y, u, u_x, u_y and u_xy that is 0.
 
@@ -160,7 +161,8 @@ class Scheme(CellScheme):
             raise InputError(_NO_LIMIT)
         return self._order
 
-    @cached_property
+    @property
+    @remembered
     def _order(self) -> int | None:
         return order_of(self._equation, self._parameters)
 
@@ -198,7 +200,8 @@ class Scheme(CellScheme):
         self._coefficients = Coefficients(values, signature)
         self._parameters = parameters | self._coefficients.values
 
-    @cached_property
+    @property
+    @remembered
     def _allows_zero(self) -> bool:
         return not forbids_zero(self._equation)
 

@@ -173,7 +173,7 @@ def test_the_branch_follows_the_data(power, sign, backend):
 @rough
 @pytest.mark.parametrize("area", [-1e6, -3, 0.1, 0.148, 0.1482, 0.3, 0.375, 0.5, 2, 50])
 def test_newton_takes_the_physical_root_or_none(area, backend):
-    """The roots of t - area*t**3 = 1 that tend to 1 end at area = 4/27, but a negative one stays."""
+    """The roots of t - area*t**3 = 1 near 1 end at area = 4/27, but a negative one stays."""
     scheme = pdisc.Scheme(f"{MIXED} = {AREA}*u[1,1]**3")
     value = pdisc.march([0, area], [0, 1], 1, scheme=scheme, on_breakdown="mask").u[1, 1]
     if area > 4 / 27:
