@@ -1,0 +1,52 @@
+site_name: pdisc
+theme:
+  name: material
+  font: false
+  features: [content.code.copy]
+hooks: [.ci/mathml.py]
+markdown_extensions:
+  - tables
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - pymdownx.arithmatex: { generic: true }
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 3
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+validation:
+  omitted_files: warn
+  anchors: warn
+nav:
+  - Tutorial: index.md
+  - Installing: installing.md
+  - Solving:
+      - choosing.md
+      - solvers.md
+      - own-equation.md
+      - performance.md
+  - Symmetry:
+      - groups.md
+      - derive.md
+  - Everyday use:
+      - command-line.md
+      - files.md
+      - plots.md
+      - clusters.md
+  - The paper:
+      - reproducing.md
+      - paper-map.md
+      - misprints.md
+  - api.md
+  - architecture.md
