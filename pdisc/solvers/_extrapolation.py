@@ -150,8 +150,7 @@ def warn_if_coarse(problem: Problem, u: Floats, members: Indices, workers: int |
     if not len(members):
         return
     whole = _trial_of(problem)
-    least_cells = 8 if len(members) * math.prod(whole.cells) > _LARGE_JOB else 24
-    factors = [f for f in _COARSENINGS if min(whole.cells) >= f * (least_cells if f > 2 else 4)]
+    factors = _coarsenings(whole.cells, len(members))
     order, distances = 1, None
     for factor in factors:
         trial, values, sizes = _probed(whole, u, members, factor)
@@ -167,6 +166,12 @@ def warn_if_coarse(problem: Problem, u: Floats, members: Indices, workers: int |
     if distances is not None:
         members = np.sort(members[np.argsort(distances)[-_WORST_FEW:]])
     _warn_by_refining(whole, u, members, workers)
+
+
+def _coarsenings(cells: tuple[int, int], problems: int) -> list[int]:
+    """Few cells prove little, so they are tried only where they can save much work."""
+    at_first, at_last = (8, 1) if problems * math.prod(cells) > _LARGE_JOB else (24, 4)
+    return [f for f in _COARSENINGS if min(cells) >= f * (at_first if f > 2 else at_last)]
 
 
 def _order_of(trial: _Trial) -> int:
