@@ -16,6 +16,7 @@ from ._schemes import LiouvilleScheme
 from ._threads import Tasks, blocks, run
 
 DOUBTFUL_ERROR = 0.1  # relative
+_WRONG = 0.5
 _AIMED_ERROR = 0.01
 _DOUBTFUL_MISMATCH = 1e-3
 _CLEAR_OF_THE_CURVE = 0.9
@@ -81,10 +82,13 @@ class Survey:
         parts = blocks(self.size, max(16, _BLOCK_NODES // (len(x) + len(y))))
         run(Tasks(partial(look, part) for part in parts), workers, x_edge.size + y_edge.size)
 
-    def near_blow_up(self) -> Indices:
+    def suspects(self, sound: NDArray[np.bool_]) -> Indices:
+        """The problems that may blow up. A pole on an edge may show only as a large error."""
         if not self.is_trusted:
             return np.arange(self.size)
-        return np.flatnonzero(~(self.nearness < _CLEAR_OF_THE_CURVE))
+        return np.flatnonzero(
+            ~(sound & (self.nearness < _CLEAR_OF_THE_CURVE) & (self.errors < _WRONG))
+        )
 
     def least_accurate(self, sound: NDArray[np.bool_]) -> Indices:
         """Those few among the sound problems that may deserve a warning."""

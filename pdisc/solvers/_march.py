@@ -113,8 +113,9 @@ def examined_march(
         warn_if_coarse(problem, u, np.flatnonzero(sound), workers)
         return solution
 
-    survey, blow_ups = Survey(problem, u, workers), {}
-    if len(suspects := survey.near_blow_up()):
+    survey = Survey(problem, u, workers)
+    blow_ups = {}
+    if len(suspects := survey.suspects(sound)):
         blow_ups = find_blow_ups(problem, suspects, general_solution(problem, suspects))
     solution = conclude(problem, u, first_bad, blow_ups, method=method, causes=causes)
     sound[list(blow_ups)] = False

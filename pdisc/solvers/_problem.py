@@ -1,7 +1,6 @@
 """A checked problem: all that is needed to run it again."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Literal
 
 from ._arrays import Floats, Indices
@@ -24,14 +23,15 @@ class Problem:
     options: dict[str, str | int | float] = field(default_factory=dict)
     # Arrays that bear on it: the user's `initial`, and integrals of callable edges.
     arrays: dict[str, Floats] = field(default_factory=dict)
+    kept: tuple[Indices, Indices] = field(init=False)
+
+    def __post_init__(self) -> None:
+        kept = kept_nodes(len(self.x), self.every[0]), kept_nodes(len(self.y), self.every[1])
+        object.__setattr__(self, "kept", kept)
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
         return self.edges[self.corner.x_edge].shape[:-1]
-
-    @cached_property
-    def kept(self) -> tuple[Indices, Indices]:
-        return kept_nodes(len(self.x), self.every[0]), kept_nodes(len(self.y), self.every[1])
 
     @property
     def kept_shape(self) -> tuple[int, ...]:

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre
+from numpy.typing import NDArray
 
 from ._arrays import Floats, Indices
 
@@ -31,7 +32,8 @@ def from_samples(nodes: Floats, values: Floats, degree: int = 7) -> tuple[Floats
     """Integrate the polynomial through the nodes nearest each step.
 
     In Newton's form that is the trapezoid rule and then a term for each degree, and the last two
-    terms bound the error. On data too rough for that, the terms are held to the size of the data.
+    terms bound the error. Where that bound is large, a step's two ends are used alone. A step with a
+    double pole, the only kind that a solution has, gets the integral NaN.
     """
     count, steps = len(nodes), np.diff(nodes)
     degree = min(degree, count - 1)
@@ -48,24 +50,43 @@ def from_samples(nodes: Floats, values: Floats, degree: int = 7) -> tuple[Floats
         for order in range(2, degree + 1):
             differences = differences[..., 1:] - differences[..., :-1]
             differences *= 1 / (s[order:] - s[:-order])
-            before, first = first, np.minimum(np.maximum(cells - order // 2, 0), count - 1 - order)
+            former, first = first, np.minimum(np.maximum(cells - order // 2, 0), count - 1 - order)
             earlier, last = last, differences[..., first] * np.einsum("g,gi->i", weights, basis)
             correction += last
-            basis *= offsets + (s[:-1] - s[np.where(first < before, first, first + order)])
+            basis *= offsets + (s[:-1] - s[np.where(first < former, first, first + order)])
         error = np.abs(last) + (np.abs(earlier) if degree > 2 else 0)
-    size = _nearby_size(values)
-    correction = np.clip(np.nan_to_num(correction, copy=False), -size / 2, size / 2)
-    mean = (values[..., 1:] + values[..., :-1]) / 2 + correction
-    return mean * steps, np.fmin(error, size) * np.abs(steps)
+        before, after = values[..., :-1], values[..., 1:]
+        means, sizes = (before + after) / 2 + correction, np.abs(before) + np.abs(after)
+        rough = ~(error <= sizes / 16)
+        if rough.any():
+            means[rough] = _safe_mean(before[rough], after[rough])
+        if np.any(error > sizes / 1000):
+            means[_holds_pole(widths, values)] = np.nan
+    return means * steps, np.fmin(error, sizes / 2) * np.abs(steps)
 
 
-def _nearby_size(values: Floats) -> Floats:
-    """The mean magnitude at a step's ends, or a sixteenth of that on a step beside it."""
-    size = (np.abs(values[..., 1:]) + np.abs(values[..., :-1])) / 2
-    beside = size / 16
-    np.maximum(size[..., 1:], beside[..., :-1], out=size[..., 1:])
-    np.maximum(size[..., :-1], beside[..., 1:], out=size[..., :-1])
-    return size
+def _safe_mean(before: Floats, after: Floats) -> Floats:
+    """The geometric mean, which is exact beside a double pole, or across a zero the plain one."""
+    geometric = np.copysign(np.sqrt(np.abs(before)) * np.sqrt(np.abs(after)), before)
+    return np.where((before > 0) == (after > 0), geometric, (before + after) / 2)
+
+
+def _holds_pole(widths: Floats, values: Floats) -> NDArray[np.bool_]:
+    """The steps across which |u|^(-1/2) goes down to zero and up again in straight lines."""
+    v = np.abs(values) ** -0.5
+    slopes, through_zero = np.diff(v) / widths, (v[..., :-1] + v[..., 1:]) / widths
+    found = np.full(slopes.shape, len(widths) > 4)
+    for away in (1, 2):
+        # So many steps before and after. Farther from the pole, the lines may bend more.
+        found[..., away:] &= np.abs(slopes[..., :-away] / through_zero[..., away:] + 1) < away / 6
+        found[..., :-away] &= np.abs(slopes[..., away:] / through_zero[..., :-away] - 1) < away / 6
+    # They must also rise far, as they do unless the steps beside the pole are tiny.
+    count = len(widths)
+    outer = (
+        v[..., np.maximum(np.arange(count) - 2, 0)]
+        + v[..., np.minimum(np.arange(count) + 3, count)]
+    )
+    return found & (outer > 2 * (v[..., :-1] + v[..., 1:]))
 
 
 def from_function(nodes: Floats, function: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:

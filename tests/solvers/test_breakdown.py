@@ -144,8 +144,15 @@ class TestBlowUp:
         found = solve(x, y, edges, on_breakdown="mask")
         assert_array_equal(np.isnan(found.u), np.outer(x > 0.5, y > 0))
 
+    @solvers()
+    @pytest.mark.parametrize("start", [-0.04, -0.11, -0.5])
+    @pytest.mark.parametrize("direction", [1, -1])
+    def test_samples_of_edges_that_pass_through_a_pole(self, solve, start, direction):
+        x, y = start + np.linspace(0, 1, 40)[::direction], np.linspace(0, 1, 30)
+        assert "blows up" in str(failure(solve, x, y, edges_of(on_mesh(rational, x, y))))
+
     def test_two_nodes_are_no_evidence(self):
-        x, y = np.array([1.0, 2.0]), np.linspace(1, 2, 50)
+        x = y = np.array([1.0, 2.0])
         with pytest.warns(pdisc.AccuracyWarning, match="too coarse to tell"):
             assert pdisc.march(x, y, edges_of(on_mesh(secant, x, y))).success
 
