@@ -1,0 +1,188 @@
+"""A Lie pseudo-group, given by formulas in arbitrary functions and constants."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import sympy
+from sympy import Expr, Symbol
+
+from .._errors import InputError
+from ._action import Action
+from ._definition import Definition
+from ._determining import determining_equations
+from ._discrete import DiscreteAction, invariant_mesh, require_invariant_mesh
+from ._elimination import Elimination
+from ._frames import Frame
+from ._generators import VectorField
+from ._jets import ComputationalAction, ProlongedAction
+from ._names import checked_order
+from ._printing import Printable, Rows
+from ._verdict import Verdict, bounded
+
+
+class PseudoGroup(Printable):
+    """The transformations (x, u) -> (X, U) given by formulas in functions and constants.
+
+    Parameters
+    ----------
+    action : dict
+        A formula for each variable. The independent variables number the indices of a mesh in the
+        order in which they stand here. A name that is called, as in ``f(x)``, ``f'(x)`` or
+        ``h_x(x, y)``, is an arbitrary function; any other new name is an arbitrary constant.
+    dependent : str or list of str
+        The dependent variables.
+    where : dict, optional
+        Named functions, as in ``{"e(x, y)": "y*f'(x) + g(x)"}``. On a mesh their derivatives are
+        the mesh's own discrete derivatives, which can make a discretization closed.
+    parameters : list of str, optional
+        Names that are fixed numbers, the same for all elements.
+    identity : dict, optional
+        The functions and constants at the identity, where they are not 0, 1 or an argument.
+    name : str, optional
+        For printing.
+
+    Examples
+    --------
+    >>> import pdisc
+    >>> group = pdisc.PseudoGroup({"x": "f(x)", "y": "y", "u": "u/f'(x)"}, dependent="u")
+    >>> bool(group.is_symmetry("u*u_xy - u_x*u_y = u^3"))
+    True
+    >>> group.moving_frame(["x = 0", "u = 1"]).invariantize("u_y")
+    u_y/u
+    """
+
+    @bounded
+    def __init__(
+        self,
+        action: Mapping[Any, Any],
+        dependent: str | Sequence[str] = "u",
+        *,
+        where: Mapping[Any, Any] | None = None,
+        parameters: str | Sequence[str] = (),
+        identity: Mapping[Any, Any] | None = None,
+        name: str | None = None,
+    ) -> None:
+        self.name = name
+        self._definition = Definition(action, dependent, where or {}, parameters, identity or {})
+        self._graph = ProlongedAction(self)
+        self._frame: Frame | None = None
+
+    @property
+    def independent(self) -> tuple[str, ...]:
+        """The names of the independent variables."""
+        return self._definition.independent
+
+    @property
+    def dependent(self) -> tuple[str, ...]:
+        """The names of the dependent variables."""
+        return self._definition.dependent
+
+    def _title(self) -> str:
+        kind = "pseudo-group" if self._definition.functions else "Lie group"
+        return f"{kind} {self.name}" if self.name else kind
+
+    def _automatic_frame(self) -> Frame:
+        if self._frame is None:
+            self._frame = Frame(Elimination(self._graph), [], self._graph._candidates)
+        return self._frame
+
+    def _rows(self) -> Rows:
+        definition = self._definition
+        rows = [(Symbol(definition.target(v)), definition.written[v]) for v in definition.variables]
+        for name, body in definition.named.items():
+            rows.append((sympy.Function(name)(*definition.signatures[name][0]), body))
+        return [(left, definition.show(right)) for left, right in rows]
+
+    @bounded
+    def prolong(self, computational: Any = None, companions: Any = ()) -> Action:
+        """Return the action on derivatives.
+
+        With names for `computational` variables, such as ``["s", "t"]``, x and u are both
+        functions of those, subject to `companions` such as ``["x_t = 0"]``.
+        """
+        if computational is not None:
+            return ComputationalAction(self, computational, companions)
+        if companions:
+            raise InputError("Companion equations need computational=, such as ['s', 't'].")
+        return self._graph
+
+    @bounded
+    def discretize(self, mesh: Any = None, differences: Any = "forward") -> DiscreteAction:
+        """Return the action on a mesh, with difference quotients for derivatives of functions.
+
+        Parameters
+        ----------
+        mesh : "rectangular", "generic", list of equations or None
+            None finds the most nearly rectangular mesh that is invariant.
+        differences : "forward", "backward", "centered", "averaged", a formula or a dict
+            A formula gives f'(x) in the nodes ``f[k]`` and ``x[k]``; a dict gives one of these for
+            each function. Discrete derivatives of u lie on the same side of the base node.
+
+        Raises
+        ------
+        InputError
+            If the mesh is not invariant, or is degenerate.
+        """
+        if differences is None:
+            raise InputError(
+                "differences cannot be None: for true derivatives, use product_action()."
+            )
+        return self._on_mesh(mesh, differences)
+
+    @bounded
+    def product_action(self, mesh: Any = "generic") -> DiscreteAction:
+        """Return the action on a mesh that moves each node by the point transformation."""
+        return self._on_mesh(mesh, None)
+
+    def _on_mesh(self, mesh: Any, differences: Any) -> DiscreteAction:
+        if mesh is None:
+            return DiscreteAction(self, invariant_mesh(self, differences), differences)
+        return require_invariant_mesh(DiscreteAction(self, mesh, differences))
+
+    @bounded
+    def check_mesh(self, mesh: Any, differences: Any = "forward") -> Verdict:
+        """Check that mesh equations are invariant, and leave the cells a volume."""
+        return DiscreteAction(self, mesh, differences)._check_mesh()
+
+    @bounded
+    def determining_equations(self, order: int = 1, *, infinitesimal: bool = False) -> list[Expr]:
+        """Return the equations that the derivatives of the transformations satisfy, up to `order`.
+
+        The transformed x is ``X``, with derivatives ``X_x``, ``X_u``, ... With `infinitesimal`, the
+        equations are those of the components ``vx``, ``vu``, ... of the generators.
+        """
+        return determining_equations(self._graph, checked_order(order), infinitesimal)
+
+    def transform(self, formula: Any, element: Mapping[str, Any] | None = None) -> Expr:
+        """Return a formula in x, u, u_x, ... at the transformed jet. See `Action.transform`."""
+        return self._graph.transform(formula, element)
+
+    def is_symmetry(self, equations: Any) -> Verdict:
+        """Check that the group maps solutions of a differential equation, or a list, to solutions."""
+        return self._graph.is_symmetry(equations)
+
+    def is_invariant(self, formula: Any) -> Verdict:
+        """Check that a formula in x, u, u_x, ... is a differential invariant."""
+        return self._graph.is_invariant(formula)
+
+    def check_closure(self) -> Verdict:
+        """Check that the formulas are closed under composition, and so do give a pseudo-group."""
+        return self._graph.check_closure()
+
+    def check_freeness(self, order: int) -> Verdict:
+        """Check that the prolonged action is locally free on generic jets of an order."""
+        return self._graph.check_freeness(order)
+
+    def generator(self, rates: Mapping[str, Any]) -> VectorField:
+        """Return one infinitesimal generator. See `Action.generator`."""
+        return self._graph.generator(rates)
+
+    def generators(self) -> dict[str, VectorField]:
+        """Return an infinitesimal generator for each function and each constant."""
+        return self._graph.generators()
+
+    def moving_frame(self, cross_section: Any = None) -> Frame:
+        """Return a moving frame on jets. See `Action.moving_frame`."""
+        return self._graph.moving_frame(cross_section)

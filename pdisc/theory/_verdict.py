@@ -1,0 +1,148 @@
+"""What a check answers, and the bound on how long it may take."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import functools
+import numbers
+import threading
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any, ParamSpec, TypeVar
+
+from .._errors import InputError
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+class UndecidedError(RuntimeError):
+    """The engine could not settle a question. The message says what stopped it."""
+
+
+@dataclass(frozen=True, repr=False)
+class Verdict:
+    """The answer of a check, true or false in an ``if``.
+
+    Attributes
+    ----------
+    holds : bool
+    claim : str
+        What was checked.
+    method : str
+        How the answer was reached: an identity, or arithmetic at so many random points.
+    counterexample : dict or None
+        When the claim is false, the values at which it fails, such as ``"point"`` and
+        ``"element"``, and what went wrong there.
+
+    Examples
+    --------
+    >>> import pdisc
+    >>> verdict = pdisc.groups.lie.is_invariant("u_y/u")
+    >>> bool(verdict), verdict.method
+    (True, 'an identity')
+    """
+
+    holds: bool
+    claim: str
+    method: str
+    counterexample: dict[str, Any] | None = None
+
+    def __bool__(self) -> bool:
+        return self.holds
+
+    def __repr__(self) -> str:
+        lines = [f"{self.holds}: {self.claim} (by {self.method})"]
+        lines += [f"  {key}: {value}" for key, value in (self.counterexample or {}).items()]
+        return "\n".join(lines)
+
+    def _repr_latex_(self) -> str:
+        from ._printing import latex_table
+
+        title = f"{self.holds}: {self.claim} (by {self.method})"
+        return latex_table(title, (self.counterexample or {}).items())
+
+
+_seconds: ContextVar[float] = ContextVar("seconds", default=30.0)
+_watched: ContextVar[bool] = ContextVar("watched", default=False)
+
+
+@contextlib.contextmanager
+def time_limit(seconds: float) -> Iterator[None]:
+    """Give each call of the engine `seconds`, in place of 30, before it raises `UndecidedError`.
+
+    Examples
+    --------
+    >>> import pdisc.theory
+    >>> with pdisc.theory.time_limit(300):
+    ...     frame = pdisc.groups.lie.discretize().moving_frame()
+    """
+    if not isinstance(seconds, numbers.Real) or not seconds > 0:
+        raise InputError(f"seconds must be a positive number, not {seconds!r}.")
+    token = _seconds.set(min(float(seconds), threading.TIMEOUT_MAX))
+    try:
+        yield
+    finally:
+        _seconds.reset(token)
+
+
+class _Expired(BaseException):
+    """Not an `Exception`, which SymPy catches in places."""
+
+
+class _Watchdog(threading.Thread):
+    """Interrupts the calling thread. A signal would reach only the main one, and not on Windows."""
+
+    def __init__(self, seconds: float) -> None:
+        super().__init__(daemon=True)
+        self.seconds = seconds
+        self.caller = ctypes.c_ulong(threading.get_ident())
+        self.finished = threading.Event()
+        self.turn = threading.Lock()
+
+    def run(self) -> None:
+        wait = self.seconds
+        while not self.finished.wait(wait):
+            with self.turn:
+                if not self.finished.is_set():
+                    expired = ctypes.py_object(_Expired)
+                    ctypes.pythonapi.PyThreadState_SetAsyncExc(self.caller, expired)
+            wait = 1.0  # again, should a finalizer have swallowed it
+
+    def stop(self) -> None:
+        with self.turn:
+            self.finished.set()
+        if self.ident is not None:
+            self.join()
+
+
+def bounded(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Make a public call return or raise within the time limit."""
+
+    @functools.wraps(function)
+    def call(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        if _watched.get():
+            return function(*args, **kwargs)
+        watchdog, token = _Watchdog(_seconds.get()), _watched.set(True)
+        try:
+            try:
+                watchdog.start()
+                return function(*args, **kwargs)
+            finally:
+                watchdog.stop()
+        except _Expired:
+            watchdog.stop()
+            raise UndecidedError(
+                f"{function.__qualname__} found no answer in {watchdog.seconds:g} s. Try a smaller "
+                "stencil or order, or allow more with `with pdisc.theory.time_limit(seconds):`."
+            ) from None
+        except RecursionError:
+            raise UndecidedError(
+                f"{function.__qualname__} met a formula that is nested too deeply."
+            ) from None
+        finally:
+            _watched.reset(token)
+
+    return call
