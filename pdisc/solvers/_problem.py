@@ -23,11 +23,10 @@ class Problem:
     options: dict[str, str | int | float] = field(default_factory=dict)
     # Arrays that bear on it: the user's `initial`, and integrals of callable edges.
     arrays: dict[str, Floats] = field(default_factory=dict)
-    kept: tuple[Indices, Indices] = field(init=False)
 
-    def __post_init__(self) -> None:
-        kept = kept_nodes(len(self.x), self.every[0]), kept_nodes(len(self.y), self.every[1])
-        object.__setattr__(self, "kept", kept)
+    @property
+    def kept(self) -> tuple[Indices, Indices]:
+        return kept_nodes(len(self.x), self.every[0]), kept_nodes(len(self.y), self.every[1])
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
