@@ -5,6 +5,7 @@ examples:
   pdisc solve problem.toml -o result.npz    solve, and save for pdisc.load or numpy.load
   pdisc derive problem.toml                 show how the invariant scheme comes about
   pdisc reproduce --figure figure.png       the tables and figure of Rebelo and Valiquette
+  pdisc verify                              check the theory, in exact arithmetic
   pdisc solve --help                        how to write a problem file
 
 The exit status is 1 if a computation or a check fails, and 2 for bad input."""
@@ -44,6 +45,7 @@ where problem.toml is:
   y = "g(y)"
   u = "u/(f'(x)*g'(y))"
 
+A table [derive] may choose the mesh, differences, cross_section and naive scheme.
 Without a group, it shows the second-order scheme for u_xy = F(x, y, u, u_x, u_y).
 With a mesh and edges as well, `pdisc solve` runs the scheme from the same file."""
 
@@ -53,8 +55,14 @@ examples:
   pdisc reproduce --figure figure.png    and the solutions near the singularity
   pdisc reproduce --solution all --json"""
 
+_VERIFY = """\
+examples:
+  pdisc verify                       every group of pdisc.groups
+  pdisc verify liouville --seed 7    one group, at other random points"""
+
 COMMANDS = {
     "solve": ("solve the problem in a TOML file", _SOLVE),
     "derive": ("derive a scheme from the equation and group in a TOML file", _DERIVE),
     "reproduce": ("compute the paper's tables and figure again", _REPRODUCE),
+    "verify": ("check the laws of actions and frames on the catalogue of groups", _VERIFY),
 }

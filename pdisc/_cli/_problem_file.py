@@ -28,8 +28,14 @@ SOLVER_OPTIONS = {
 _OPTIONS = tuple(dict.fromkeys(name for names in SOLVER_OPTIONS.values() for name in names))
 _TEXTS = ("equation", "scheme", "solver", "exact")
 # Each table and its keys, or None where the user chooses them.
-_TABLES = {"mesh": ("x", "y"), "edges": EDGE_NAMES, "group": None, "parameters": None}
-_KEYS = (*_TEXTS, "boundary", *_OPTIONS, *_TABLES)
+_TABLES = {
+    "mesh": ("x", "y"),
+    "edges": EDGE_NAMES,
+    "parameters": None,
+    "derive": ("mesh", "differences", "cross_section", "naive"),
+}
+_KEYS = (*_TEXTS, "boundary", *_OPTIONS, *_TABLES, "group")
+GROUP_OPTIONS = ("dependent", "where", "parameters", "identity")
 _RANGE = ("start", "stop", "nodes")
 _ALONG = {"x": ("bottom", "top"), "y": ("left", "right")}
 _SAME_NODE = 1e-3  # of a step; a table may have few digits
@@ -168,7 +174,21 @@ def _check_layout(keys: dict[str, Any]) -> None:
         raise InputError("boundary must be a formula or a number. Single edges go under [edges].")
     if "equation" in keys and "scheme" in keys:
         raise InputError("Give equation, for your own, or scheme, for a built-in one, not both.")
-    if "group" in keys and "equation" not in keys:
+    if "group" in keys:
+        _check_group(keys)
+    elif "derive" in keys:
+        raise InputError("[derive] has no use without a [group].")
+
+
+def _check_group(keys: dict[str, Any]) -> None:
+    group = keys["group"]
+    if isinstance(group, dict):
+        # Any other key names a variable, unless it seems to be misspelt or misplaced.
+        others = [k for k in group if k not in _KEYS and not suggestion(k, GROUP_OPTIONS)]
+        _check_keys(group, [*others, *GROUP_OPTIONS], "group.")
+    elif not isinstance(group, str):
+        raise InputError('group must be a table, [group], or a name such as "liouville".')
+    if "equation" not in keys:
         raise InputError(
             "A scheme for [group] is derived from a PDE: give one in place of scheme, as in "
             'equation = "u*u_xy - u_x*u_y = u^3".'

@@ -18,6 +18,8 @@ X, Y = np.linspace(1, 2, 41), np.linspace(0, 1, 31)
 MESH = "[mesh]\nx = { start = 1, stop = 2, nodes = 41 }\ny = { start = 0, stop = 1, nodes = 31 }\n"
 DATA = f'boundary = "{EXACT}"\n{MESH}'
 LATTICE = 'scheme = "lattice"\n'
+PDE = 'equation = "u*u_xy - u_x*u_y = u^3"\n'
+GROUP = """[group]\ny = "g(y)"\nu = "u/(f'(x)*g'(y))"\nx = "f(x)"\n"""
 
 
 @pytest.fixture
@@ -126,6 +128,11 @@ def test_problem_files_from_windows(solve, encoding):
         (DATA, "Say what to solve"),
         (LATTICE + 'equation = "u_xy = u"\n' + DATA, "not both"),
         (LATTICE + DATA + '[group]\nx = "f(x)"', "derived from a PDE"),
+        (PDE + DATA + GROUP + 'dependant = "u"', "Did you mean 'dependent'"),
+        (PDE + DATA + GROUP + "every = 2", "belongs at the top"),
+        (PDE + 'group = "liouvile"\n' + DATA, "Did you mean 'liouville'"),
+        (PDE + DATA + GROUP + "[derive]\ndifference = 1", "Did you mean 'differences'"),
+        (PDE + DATA + '[derive]\nmesh = "rectangular"', "without a .group"),
         (LATTICE + "sweeps = 3\n" + DATA, 'no use for sweeps.*"relax"'),
         (LATTICE + 'solver = "closed_form"\n' + DATA, "remove scheme"),
         (LATTICE + MESH, "Give the data once"),
@@ -213,14 +220,45 @@ def test_the_problem_in_the_help(solve):
     assert solve(problem_in(_help._SOLVE)).u[-1, -1] == pytest.approx(1 / 8, rel=1e-6)
 
 
-@pytest.mark.parametrize("name, error", [("kink", 1e-4)])
+def test_derive_shows_the_steps(command):
+    expected = pdisc.derive("u*u_xy - u_x*u_y = u^3", pdisc.groups.liouville)
+    problem = PDE + 'group = "liouville"'
+    assert command("derive", "p.toml", problem=problem) == (0, f"{expected}\n", "")
+    assert command("derive", "p.toml", "--latex")[1] == f"{expected.latex()}\n"
+    found = json.loads(command("derive", "p.toml", "--json", problem=problem_in(_help._DERIVE))[1])
+    assert (found["equations"], found["order"]) == ([str(expected.equations[0])], 1)
+
+
+def test_a_group_that_is_no_symmetry(command):
+    status, output, errors = command("derive", "p.toml", problem='equation = "u_xy = u"\n' + GROUP)
+    assert (status, output) == (2, "") and "not a symmetry" in errors
+
+
+def test_derive_without_a_group(command):
+    found = json.loads(command("derive", EXAMPLES / "kink.toml", "--json")[1])
+    assert found["order"] == 2 and "u_xy - sin(u) = 0" in found["text"]
+    assert "nothing to derive" in command("derive", "p.toml", problem=LATTICE)[2]
+
+
+def test_the_derived_scheme_is_the_papers(solve):
+    section = ["x[0] = 0", "y[0] = 0", "x[1] = 1", "u[0,0] = 1", "u[1,0] = 1", "u[0,1] = 1"]
+    found = solve(
+        'equation = "u*u_xy - u_x*u_y = a*u^3"\nparameters.a = 1\n'
+        f"{DATA}{GROUP}[derive]\ncross_section = {json.dumps(section)}"
+    )
+    np.testing.assert_allclose(found.u, pdisc.march(X, Y, EXACT).u, rtol=1e-11)
+
+
+@pytest.mark.parametrize("name, error", [("kink", 1e-4), ("liouville", 1e-4)])
 def test_examples(command, name, error):
     status, output, errors = command("solve", EXAMPLES / f"{name}.toml", "--json")
     assert (status, errors) == (0, "")
     assert 0 < json.loads(output)["largest_error"] < error
 
 
-@pytest.mark.parametrize("words", ["--help", "--version", "solve --help", "derive --help"])
+@pytest.mark.parametrize(
+    "words", ["--help", "--version", "solve --help", "derive --help", "verify -h"]
+)
 def test_help_and_version_load_nothing_heavy(words):
     run = python(
         "import sys\nsys.modules.update(sympy=None, scipy=None, matplotlib=None)\n"
@@ -228,7 +266,7 @@ def test_help_and_version_load_nothing_heavy(words):
         *words.split(),
     )
     assert (run.returncode, run.stderr) == (0, "")
-    assert ("example" if "help" in words else pdisc.__version__) in run.stdout
+    assert ("example" if "-h" in words else pdisc.__version__) in run.stdout
 
 
 def test_version(command):
