@@ -10,15 +10,13 @@ from .._errors import warn
 from .._native import kernels
 from ._arrays import Floats, Indices
 from ._blow_up import crosses
+from ._doubts import DOUBTFUL_ERROR, DOUBTFUL_MISMATCH, warn_of_coarse_mesh, warn_of_mismatch
 from ._general_solution import GeneralSolution, general_solution
 from ._problem import Problem
 from ._schemes import LiouvilleScheme
 from ._threads import Tasks, blocks, run
 
-DOUBTFUL_ERROR = 0.1  # relative
 _WRONG = 0.5
-_AIMED_ERROR = 0.01
-_DOUBTFUL_MISMATCH = 1e-3
 _CLEAR_OF_THE_CURVE = 0.9
 _WORST_FEW = 8
 _BLOCK_NODES = 2**17
@@ -115,18 +113,13 @@ def warn_if_inaccurate(
             'the result may be meaningless. Use more nodes, and scheme="lattice" if you can.'
         )
     elif not error <= DOUBTFUL_ERROR:
-        size = f"about {100 * error:.2g}%" if error < 0.99 else "as large as the solution"
-        warn(f"The mesh is too coarse: the error may be {size}. {_advice(problem, error)}")
-
-
-def _advice(problem: Problem, error: float) -> str:
-    order = problem.scheme.order if isinstance(problem.scheme, LiouvilleScheme) else 4
-    factor = math.ceil((min(1, error) / _AIMED_ERROR) ** (1 / order))
-    size = " x ".join(f"{(len(nodes) - 1) * factor + 1}" for nodes in (problem.x, problem.y))
-    if problem.solver == "closed_form":
-        return f"Give the edges as callables, or use about {size} nodes."
-    better = "closed_form" if order == 2 else 'march with scheme="lattice", or closed_form'
-    return f"Use {better}. This scheme needs some {size} nodes or more for an error of 1%."
+        if not isinstance(problem.scheme, LiouvilleScheme):
+            order, advice = 4, "Or give the edges as callables."  # on so coarse a mesh, not yet 8
+        elif (order := problem.scheme.order) == 1:
+            advice = 'Better, use march with scheme="lattice", or closed_form.'
+        else:
+            advice = "Better, use closed_form."
+        warn_of_coarse_mesh(problem, error, order, advice)
 
 
 def examine_boundary_problem(problem: Problem, u: Floats | None) -> float:
@@ -147,13 +140,8 @@ def examine_boundary_problem(problem: Problem, u: Floats | None) -> float:
             doubt = np.nan_to_num(side.relative_errors().reshape(given.shape))
             mismatch = max(mismatch, float(gaps.max()))
             beyond_doubt = max(beyond_doubt, float((gaps - 2 * doubt).max()))
-    if beyond_doubt > _DOUBTFUL_MISMATCH:
-        warn(
-            "The four edges belong to no solution of the PDE: bottom and left determine one, from "
-            f"which top and right differ by a relative mismatch of {mismatch:.3g} "
-            f"({100 * mismatch:.3g}%). The nine-point equations do not notice. Check the data, or "
-            "march from two edges."
-        )
+    if beyond_doubt > DOUBTFUL_MISMATCH:
+        warn_of_mismatch(mismatch)
     elif len(crosses(general, beyond_doubt=True)):
         warn(
             "The solution with these edges blows up inside the domain, so the result is "

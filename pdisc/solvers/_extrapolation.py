@@ -13,15 +13,13 @@ import numpy as np
 from .._errors import InputError, warn
 from ._arrays import Floats, Indices
 from ._cell import CellScheme
+from ._doubts import DOUBTFUL_ERROR, DOUBTFUL_MISMATCH, warn_of_coarse_mesh, warn_of_mismatch
 from ._marching import march_into
 from ._output import output_array
 from ._problem import Problem
 from ._resampling import bisected, bisected_cells, bisected_edge, merged_cells
 
-_DOUBTFUL_ERROR = 0.1  # all errors are relative to the largest value
-_AIMED_ERROR = 0.01
-_DOUBTFUL_MISMATCH = 1e-3
-_CLEARED_ERROR = 0.07
+_CLEARED_ERROR = 0.07  # all errors here are relative to the largest value
 _UNRELATED = 0.3  # a larger difference no longer grows with the step
 _COARSENINGS = (16, 8, 4, 2)
 _LARGE_JOB = 1e6  # cells
@@ -193,24 +191,17 @@ def _warn_by_refining(whole: _Trial, u: Floats, members: Indices, workers: int |
     for edge in trial.edges.values():
         sizes = np.maximum(sizes, _largest(edge))
     distance = float(_distances(finer, values, sizes).max())
-    if 2 * distance > _DOUBTFUL_ERROR and (order := _order_of(whole)):
+    if 2 * distance > DOUBTFUL_ERROR and (order := _order_of(whole)):
         _warn_if_large(whole, distance / (1 - 0.5**order), order)
 
 
 def _warn_if_large(trial: _Trial, error: float, order: int) -> None:
-    if error <= _DOUBTFUL_ERROR:
+    if error <= DOUBTFUL_ERROR:
         return
-    factor = math.ceil((min(1, error) / _AIMED_ERROR) ** (1 / order))
-    nodes = " x ".join(str(cells * factor + 1) for cells in trial.cells)
-    if error < 0.99:
-        size, doubt = f"about {100 * error:.2g}% of the solution's size", ""
-    else:
-        size, doubt = "as large as the solution", " The solution may also blow up in the domain."
-    better = " Scheme.from_pde gives one of second order." if order == 1 else ""
-    warn(
-        f"The mesh is too coarse: the error may be {size}.{doubt} This scheme needs some {nodes} "
-        f"nodes or more for an error of 1%.{better}"
-    )
+    advice = ["The solution may also blow up in the domain."] if error >= 0.99 else []
+    if order == 1:
+        advice.append("Scheme.from_pde gives a scheme of second order.")
+    warn_of_coarse_mesh(trial, error, order, " ".join(advice))
 
 
 def examine_boundary_problem(problem: Problem, u: Floats, workers: int | None) -> float:
@@ -230,19 +221,14 @@ def examine_boundary_problem(problem: Problem, u: Floats, workers: int | None) -
     # Edges that come from a march by this very scheme belong together, too.
     mismatches = np.minimum(on_far_edges(u, exact), on_far_edges(u, given))
     mismatch = float(mismatches.max())
-    doubts = on_far_edges(exact, given) if order else _DOUBTFUL_ERROR
+    doubts = on_far_edges(exact, given) if order else DOUBTFUL_ERROR
     if not np.isfinite(exact).all():
         warn(
             "The edges cannot be checked, since a march from bottom and left breaks down: their "
             "solution may blow up inside the domain, and the result be meaningless."
         )
-    elif (mismatches > doubts + _DOUBTFUL_MISMATCH).any():
-        warn(
-            "The four edges belong to no solution of the PDE: bottom and left determine one, from "
-            f"which top and right differ by a relative mismatch of {mismatch:.3g} "
-            f"({100 * mismatch:.3g}%). The nine-point equations do not notice. Check the data, or "
-            "march from two edges."
-        )
+    elif (mismatches > doubts + DOUBTFUL_MISMATCH).any():
+        warn_of_mismatch(mismatch)
     elif order:
         _warn_if_large(trial, float(_distances(u, exact, sizes).max()), order)
     return mismatch

@@ -32,8 +32,8 @@ def from_samples(nodes: Floats, values: Floats, degree: int = 7) -> tuple[Floats
     """Integrate the polynomial through the nodes nearest each step.
 
     In Newton's form that is the trapezoid rule and then a term for each degree, and the last two
-    terms bound the error. Where that bound is large, a step's two ends are used alone. A step with a
-    double pole, the only kind that a solution has, gets the integral NaN.
+    terms bound the error. Where that bound is large, a step's two ends are used alone. A step with
+    a double pole, the only kind that a solution has, gets the integral NaN.
     """
     count, steps = len(nodes), np.diff(nodes)
     degree = min(degree, count - 1)
