@@ -14,7 +14,7 @@ from ..theory import DiscreteAction, Frame, PseudoGroup, UndecidedError, Verdict
 from ..theory._closing import with_named_functions
 from ..theory._names import formula_list
 from ..theory._printing import brief, equation, text
-from ..theory._schemes import compact_frame, consistency, naive_scheme
+from ..theory._schemes import consistency, naive_scheme
 from ..theory._verdict import bounded
 from ._derivation import Derivation
 from ._derivation_scheme import scheme_of
@@ -150,7 +150,7 @@ def _invariantized(
     if cross_section is None:
         # Fixing a step keeps the stencil small, but need not keep the limit.
         with contextlib.suppress(InputError, UndecidedError):
-            return attempt(compact_frame(action, start))
+            return attempt(action._compact_frame(start))
     with _step("moving frame"):
         frame = action.moving_frame(cross_section)
     return attempt(frame)

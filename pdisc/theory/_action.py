@@ -90,6 +90,9 @@ class Action(Printable):
     def _stencil_coordinates(self, stencil: Any) -> list[Expr]:
         return self._coordinates(checked_order(stencil))
 
+    def _compact_frame(self, exprs: Sequence[Expr]) -> Frame:
+        return moving_frame(self, None)
+
     def _with_consequences(self, equations: Sequence[Expr]) -> list[Expr]:
         return list(equations)
 

@@ -271,7 +271,8 @@ class Definition:
             value = point(self.jets[symbol].value(element))
             if symbol.name in shift:
                 return Dual(value + COARSE.number(shift[symbol.name]), {symbol.name: 1 + 0 * value})
-            return value
+            # A constant such as k in f'(x)^k acts only once the functions move too.
+            return value + COARSE.number(max(shift.values(), default=Fraction(0)))
 
         point = Point(COARSE, source)
         return point
@@ -318,7 +319,7 @@ class Definition:
         raise InputError(
             "No identity transformation was found among the values 0, 1 and a function's own "
             "argument. Give it, as in identity={'f': 'exp(x)'}; and list in parameters= any name "
-            f"that is a fixed number. The group's are {', '.join(self.functions + self.constants)}."
+            "that is a fixed number."
         )
 
     def _constants_span(self, size: Fraction) -> list[str]:

@@ -17,7 +17,7 @@ from ._action import Action
 from ._calculus import Orders, is_rational, orders_of, shifted, symbols_in
 from ._chain_rule import ChainRule
 from ._differences import difference, jet_offsets, read_rules, side
-from ._frames import Candidate
+from ._frames import Candidate, Frame, moving_frame
 from ._function_values import FunctionValues
 from ._invariance import check_function
 from ._laws import independent_indices
@@ -200,6 +200,21 @@ class DiscreteAction(Action):
                 self._candidate(n, values) for n, _, values in self.group._graph._candidates(late)
             ]
         return found
+
+    def _compact_frame(self, exprs: Sequence[Expr]) -> Frame:
+        """Return a frame that reads only the nodes of some formulas, fixing steps where it must."""
+        stencil = symbols_in(*exprs, *self._coordinates(0))
+        return moving_frame(self, None, functools.partial(self._candidates_within, stencil))
+
+    def _candidates_within(self, stencil: list[Symbol], order: int) -> list[Candidate]:
+        if (beyond := order - max(map(self._order, stencil))) > 0:
+            values = filter(self._is_coordinate, stencil) if beyond == 1 else ()
+            return [(self._show(s), s, (0, 1, -1)) for s in values]
+        fixed = self.group._automatic_frame()._fixed_at(order)
+        # A derivative that is set to 1 would divide the scheme, and can vanish on solutions.
+        found = [self._candidate(e.lhs, (int(e.rhs),)) for e in fixed if not order or e.rhs == 0]
+        found += self._mesh_candidates(order) if order else []
+        return [c for c in found if set(symbols_in(c[1])) <= set(stencil)]
 
     def _candidate(self, name: Symbol, values: tuple[int, ...]) -> Candidate:
         inner = self._read(name)

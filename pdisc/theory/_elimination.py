@@ -6,7 +6,7 @@ import copy
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import sympy
 from sympy import Expr, Symbol
@@ -34,7 +34,19 @@ class Elimination:
         self.action, self.linear = action, linear
         self.values: dict[Symbol, Expr] = {}
         self.positive: list[Expr] = []
-        self.form = self._new_form()
+        self._form: NormalForm | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_form": None}
+
+    @property
+    def form(self) -> NormalForm:
+        if self._form is None:
+            form = self._new_form()
+            for fact in self.positive:
+                form.assume_positive(fact)
+            self._form = form
+        return self._form
 
     def _new_form(self) -> NormalForm:
         action = self.action
@@ -50,8 +62,9 @@ class Elimination:
 
     def _assuming(self, facts: Sequence[Expr]) -> Elimination:
         state = copy.copy(self)
+        state._form = self._form
         if list(facts) != self.positive:
-            state.form = self._new_form()
+            state._form = self._new_form()
             kept = [state.form.assume_positive(fact) for fact in facts]
             state.positive = [fact for fact in kept if fact is not None]
         return state
@@ -104,13 +117,26 @@ class Elimination:
                 linear = [generators[i] for i in holders] == [symbol] and degrees[holders[0]] == 1
                 coefficients = factor.coefficients(holders[0])
                 pivot = coefficients[max(coefficients)]
-                risky = not self.form.sign(self.form.from_polynomial(pivot))
+                risky = self._risk(self.form.from_polynomial(pivot))
                 place = self.action._parameters[symbol]
                 reach = sum(place.orders) + len(symbols_in(*place.place))
                 scales = self.action._is_positive(symbol)
                 score = (not linear, len(unknowns), risky, scales, -reach, len(pivot), symbol.name)
                 found.append((score, linear or len(unknowns) == 1, factor, symbol))
         return [option[1:] for option in sorted(found, key=lambda option: option[0])]
+
+    def _risk(self, pivot: Factored) -> int:
+        """Rank a divisor by how likely it is to vanish near the identity."""
+        form = self.form
+        try:
+            value = (
+                pivot
+                if form.sign(pivot)
+                else form.convert(self.action._at_identity(form.write(pivot)))
+            )
+        except (ZeroDivisionError, NotReal):
+            return 2
+        return 0 if form.sign(value) else 1 if value else 2
 
     def solutions(self, equation: Expr) -> Iterator[Elimination]:
         for _, factor, symbol in self.options(equation):

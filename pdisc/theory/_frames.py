@@ -189,10 +189,12 @@ class Frame(Printable):
         """Return a complete set of independent invariants, by the coordinate that each comes from.
 
         `stencil` is the order of a jet or, on a mesh, a list of offsets such as ``(1, 0)``.
+        They hold the nodes of a given cross-section too; an automatic one is fitted to the stencil.
         """
         action = self.action
         coordinates = action._stencil_coordinates(stencil)
-        found = list(map(self._invariantize, coordinates))
+        frame = self if self._candidates is None else action._compact_frame(coordinates)
+        found = list(map(frame._invariantize, coordinates))
         kept = _laws.independent_indices(action, found)
         return {action._show(coordinates[i]): action._show(found[i]) for i in kept}
 

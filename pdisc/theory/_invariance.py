@@ -13,10 +13,10 @@ import sympy
 from sympy import Expr, Symbol
 
 from .._errors import InputError
-from ._calculus import is_rational, symbols_in
+from ._calculus import is_rational, parts, symbols_in
 from ._field import index_of, single
 from ._normal_form import SMALL_BUDGET, NormalForm, NotReal
-from ._numbers import Arithmetic, Dual, Number, Point, Singular, gradient, plain, shown
+from ._numbers import DIGITS, Arithmetic, Dual, Number, Point, Singular, gradient, plain, shown
 from ._polynomial import Polynomial, TooLarge
 from ._sampling import NEAR, VERY_NEAR, Draws, Sample, differs, method, samples, trials
 from ._sampling import working as working_arithmetic
@@ -193,6 +193,11 @@ def _decide(
             return failure, f"{working_arithmetic(exact)} at a counterexample"
         if count == _BEFORE_PROOF and _proves(action, component, images, zero):
             return None, "an identity"
+    numbers = (part for part in parts([*images, *images.values()]) if part.is_Rational)
+    if not exact and any(max(abs(n.p), n.q) > 10 ** (DIGITS // 3) for n in numbers):
+        raise UndecidedError(
+            "A number in the formula is so long that rounding could hide a change."
+        )
     return None, method(exact, total)
 
 

@@ -16,9 +16,8 @@ from sympy import Expr, Symbol
 
 from ._calculus import is_rational, symbols_in
 from ._normal_form import NotReal
-from ._numbers import COARSE, Arithmetic, Dual, Number, Point, Singular, Span
+from ._numbers import COARSE, Arithmetic, Dual, Number, Point, Singular, Span, plain, shown
 from ._numbers import gradient as slope
-from ._numbers import plain, shown
 from ._sampling import NEAR, VERY_NEAR, Draws, Element, Sample, differs, method, samples, trials
 from ._sampling import working as working_arithmetic
 from ._verdict import UndecidedError, Verdict

@@ -60,7 +60,7 @@ class NormalForm(Field):
         whole = None
         self.budget = SMALL_BUDGET
         try:
-            value = self.convert(expr)
+            value = self._rationalized(self.convert(expr))
             terms = sum(map(len, value.factors))
             whole = self.write(value) if terms < 3000 else None
             if terms < 12 or (whole is not None and not expr.is_Add):
@@ -71,6 +71,36 @@ class NormalForm(Field):
             self.budget = LARGE_BUDGET
         pieces = expr.func(*map(self.tidy, expr.args)) if expr.args else expr
         return pieces if whole is None or size(pieces) < size(whole) else whole
+
+    def _rationalized(self, value: Factored) -> Factored:
+        """Multiply out the factors that hold one square root, where that cancels something."""
+        for index, (_, degree) in list(self.roots.items()):
+            held = {f: n for f, n in value.factors.items() if len(f) > 1 and index in f.variables()}
+            if len(held) < 2 or any({*f.coefficients(index)} != {0, degree // 2} for f in held):
+                continue
+            product, rest = Polynomial({0: 1}), [Factored(value.coefficient)]
+            rest += [single(f, n) for f, n in value.factors.items() if f not in held]
+            for factor, power in held.items():
+                top = factor if power > 0 else factor.conjugate(index)
+                for _ in range(abs(power)):
+                    if power < 0:
+                        rest.append(self.power(self.from_polynomial(factor * top), -1))
+                    step = self.from_polynomial(top * product)
+                    sums = {
+                        f: n
+                        for f, n in step.factors.items()
+                        if len(f) > 1 and index in f.variables()
+                    }
+                    product = self.expand(1, sums)
+                    rest.append(
+                        Factored(
+                            step.coefficient,
+                            {f: n for f, n in step.factors.items() if f not in sums},
+                        )
+                    )
+            candidate = self.multiply([*rest, self.from_polynomial(product)])
+            value = min(value, candidate, key=lambda option: sum(map(len, option.factors)))
+        return value
 
     def convert(self, expr: Expr) -> Factored:
         if (value := self._converted.get(expr)) is None:
@@ -106,13 +136,13 @@ class NormalForm(Field):
     def write(self, value: Factored) -> Expr:
         coefficient = sympy.Rational(*value.coefficient.as_integer_ratio())
         variables, sums = [], []
-        for factor, power in value.factors.items():
+        for factor, power in sorted(value.factors.items(), key=lambda pair: pair[1] < 0):
             if (index := index_of(factor)) is not None:
                 variables.append((index, power))
                 continue
             expr, taken_out = self._write_sum(factor)
             variables += [(i, n * power) for i, n in taken_out]
-            if coefficient < 0 < power and power % 2 and min(factor.terms.values()) < 0:
+            if coefficient < 0 and power % 2 and min(factor.terms.values()) < 0:
                 coefficient, expr = -coefficient, -expr
             sums.append(expr**power)
         return sympy.Mul(coefficient, *self._write_powers(variables), *sums)

@@ -91,6 +91,13 @@ class Polynomial:
             groups.setdefault(power, {})[key - (power << shift)] = value
         return {power: Polynomial(terms) for power, terms in groups.items()}
 
+    def conjugate(self, index: int) -> Polynomial:
+        """Change the sign of the terms that hold one variable."""
+        mask = _FIELD << (_BITS * index)
+        return Polynomial(
+            {key: -value if key & mask else value for key, value in self.terms.items()}
+        )
+
     def primitive(self) -> tuple[int, int, Polynomial]:
         """Split off the common integer and monomial, leaving a positive leading coefficient."""
         content = math.gcd(*self.terms.values()) * (1 if self.terms[max(self.terms)] > 0 else -1)

@@ -1,4 +1,4 @@
-"""Schemes for differential equations: a frame that fits a stencil, and consistency."""
+"""Schemes for differential equations: the naive one, and consistency."""
 
 from __future__ import annotations
 
@@ -12,7 +12,6 @@ from sympy import Expr, Symbol
 from .._errors import InputError
 from ._calculus import symbols_in
 from ._discrete import DiscreteAction
-from ._frames import Candidate, Frame, moving_frame
 from ._invariance import same_solutions
 from ._limits import Expansion
 from ._printing import brief
@@ -24,25 +23,6 @@ def naive_scheme(
     if given is not None and len(given) != len(targets):
         raise InputError(f"naive needs {len(targets)} formula(s), one for each equation.")
     return list(map(action._read, targets if given is None else given))
-
-
-def compact_frame(action: DiscreteAction, exprs: Sequence[Expr]) -> Frame:
-    """Return a frame that reads only the nodes of some formulas, fixing steps where it must."""
-    stencil = {*symbols_in(*exprs), *action._coordinates(0)}
-    last = max(map(action._order, stencil))
-
-    def candidates(order: int) -> list[Candidate]:
-        if order > last:
-            values = [s for s in symbols_in(*stencil) if action._is_coordinate(s)]
-            return [(action._show(s), s, (0, 1, -1)) for s in values] if order == last + 1 else []
-        fixed = action.group._automatic_frame()._fixed_at(order)
-        # A derivative that is set to 1 would divide the scheme, and can vanish on solutions.
-        found = [action._candidate(e.lhs, (int(e.rhs),)) for e in fixed if not order or e.rhs == 0]
-        if order:
-            found += action._mesh_candidates(order)
-        return [c for c in found if not order or set(symbols_in(c[1])) <= stencil]
-
-    return moving_frame(action, None, candidates)
 
 
 def consistency(action: DiscreteAction, exprs: Sequence[Expr], targets: Sequence[Expr]) -> Any:

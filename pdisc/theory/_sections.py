@@ -99,8 +99,11 @@ def is_proper(state: Elimination, section: Sequence[Normalization]) -> bool:
         if any(differs(functools.partial(pair, n.image), exact) for n in section):
             return False
         landing = moved(action, lifted(working(exact)))
-        if any(not landing(c) for c in coordinates if action._is_step(c)):
+        noise = landing.arithmetic.noise
+        if any(abs(landing(c)) <= noise for c in coordinates if action._is_step(c)):
             return False
+        if any(abs(landing(c)) * noise > 1 for c in coordinates):
+            return False  # a pole, hidden by rounding
         if _first_dependent(action, section, landing) is not None:
             return False
         return is_exact(state) or _is_identity(state, landing)

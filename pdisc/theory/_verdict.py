@@ -6,6 +6,7 @@ import contextlib
 import ctypes
 import functools
 import numbers
+import os
 import threading
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
@@ -118,6 +119,12 @@ class _Watchdog(threading.Thread):
             self.join()
 
 
+# Groups remember what they have derived, so threads take turns. Under the GIL that costs nothing.
+_engine = {"turn": threading.Lock()}
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: _engine.update(turn=threading.Lock()))
+
+
 def bounded(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Make a public call return or raise within the time limit."""
 
@@ -127,11 +134,12 @@ def bounded(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Re
             return function(*args, **kwargs)
         watchdog, token = _Watchdog(_seconds.get()), _watched.set(True)
         try:
-            try:
-                watchdog.start()
-                return function(*args, **kwargs)
-            finally:
-                watchdog.stop()
+            with _engine["turn"]:
+                try:
+                    watchdog.start()
+                    return function(*args, **kwargs)
+                finally:
+                    watchdog.stop()
         except _Expired:
             watchdog.stop()
             raise UndecidedError(
