@@ -1,7 +1,7 @@
 """An invariant scheme for the KP equation, under its symmetries X = x + h(t), U = u + h'(t).
 
 The group shifts each time level by any amount, so no rectangular mesh is invariant. The scheme
-lives on a mesh that moves, with three independent variables. It is derived and verified, not solved.
+lives on a moving mesh in three variables. It is derived and verified, but not solved.
 """
 
 import itertools

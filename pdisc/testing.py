@@ -111,7 +111,7 @@ class _Subject:
 
 
 def _all(claim: str, verdicts: Iterable[Verdict]) -> Verdict:
-    methods = {}
+    methods: dict[str, None] = {}
     for verdict in verdicts:
         if not verdict:
             return Verdict(False, claim, verdict.method, verdict.counterexample)
@@ -168,7 +168,8 @@ def check_laws(
 
     An action that is not closed has no frame, so the laws of frames are left out for it.
     """
-    subject, verdicts = _subject(action, frame, invariants), {}
+    subject = _subject(action, frame, invariants)
+    verdicts: dict[str, Verdict] = {}
     for law in LAWS:
         needs_frame = law in LAWS[5:] and not (law == "invariance" and invariants is not None)
         if needs_frame and not verdicts["closure"]:

@@ -21,7 +21,8 @@ class Derivation:
         The discretized action, with the equations of its `mesh`.
     frame : Frame
     equations : tuple of sympy.Expr
-        One joint invariant for each differential equation, zero on solutions of the scheme.
+        One for each differential equation, zero on solutions of the scheme. They are joint
+        invariants, unless no frame holds on the solutions and the naive scheme is itself invariant.
     scheme : Scheme
         For `march`. Unless the result is four-point on a rectangular mesh, this is a stand-in
         with `equation`, `equations` and `mesh`, which `march` refuses with the reason.

@@ -91,9 +91,12 @@ def derive(
         start = naive_scheme(action, targets, given)
         consistency(action, start, targets)
     frame, result, order = _invariantized(action, start, targets, cross_section)
-    shown = tuple(map(action._show, result))
+    shown = tuple(map(action._tidy if result is start else action._show, result))
     with _step("invariance"):
-        proofs = [_require(action.is_invariant(e), "the result is not invariant.") for e in shown]
+        verdicts = (
+            [action.is_symmetry(shown)] if result is start else map(action.is_invariant, shown)
+        )
+        proofs = [_require(verdict, "the result is not invariant.") for verdict in verdicts]
     with _step("scheme"):
         scheme, order = scheme_of(action, shown, order, parameters)
     steps = [
@@ -151,6 +154,10 @@ def _invariantized(
         # Fixing a step keeps the stencil small, but need not keep the limit.
         with contextlib.suppress(InputError, UndecidedError):
             return attempt(action._compact_frame(start))
+        # Where the group scales the equation and nothing else, no frame holds on its solutions.
+        with contextlib.suppress(InputError, UndecidedError):
+            if action.is_symmetry(list(map(action._show, start))):
+                return action.moving_frame(), start, consistency(action, start, targets)
     with _step("moving frame"):
         frame = action.moving_frame(cross_section)
     return attempt(frame)

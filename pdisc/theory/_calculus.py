@@ -79,9 +79,15 @@ def is_rational(*exprs: Expr) -> bool:
     return all(map(_is_rational_step, parts(exprs)))
 
 
+def irrational_parts(*exprs: Expr) -> list[Expr]:
+    return sorted(
+        (part for part in parts(exprs) if not _is_rational_step(part)), key=sympy.default_sort_key
+    )
+
+
 def inside_functions(*exprs: Expr) -> list[Symbol]:
     """Return the symbols under a root or in a transcendental function."""
-    return symbols_in(*(part for part in parts(exprs) if not _is_rational_step(part)))
+    return symbols_in(*irrational_parts(*exprs))
 
 
 def require_elementary(expr: Expr) -> None:

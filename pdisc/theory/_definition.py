@@ -323,7 +323,7 @@ class Definition:
         )
 
     def _constants_span(self, size: Fraction) -> list[str]:
-        """Return the constants that act independently of those before, this far from the identity."""
+        """Return the constants that act independently, this far from the identity."""
         shift = {name: size / (7 + index) for index, name in enumerate(self.constants)}
         columns: dict[str, dict[Any, Any]] = {name: {} for name in self.constants}
         for seed in range(2 * len(self.constants) + 3):

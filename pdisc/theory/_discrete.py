@@ -221,7 +221,8 @@ class DiscreteAction(Action):
         return self._show(inner) if inner.is_Symbol else name, inner, values
 
     def _mesh_candidates(self, order: int) -> list[Candidate]:
-        mesh, found = self._mesh, []
+        mesh = self._mesh
+        found: list[Candidate] = []
         for name in mesh.independent:
             for orders in orders_of(order, mesh.dimension):
                 inner = self._difference(name, orders)

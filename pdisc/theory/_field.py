@@ -96,8 +96,8 @@ class Field:
                 total[key] = total.get(key, 0) + value
         numerator = Polynomial({key: value for key, value in total.items() if value})
         divisors = [factor for factor, power in common.items() if power < 0 and len(factor) > 1]
-        value = self.from_polynomial(numerator, divisors, split)
-        return self.multiply([Factored(Fraction(1, scale), common), value])
+        reduced = self.from_polynomial(numerator, divisors, split)
+        return self.multiply([Factored(Fraction(1, scale), common), reduced])
 
     def expand(self, coefficient: int, factors: Factors) -> Polynomial:
         shift, sums = 0, []

@@ -13,7 +13,8 @@ from sympy import Expr, Symbol
 from .._errors import InputError
 from .._formula.symbolic import to_sympy
 from . import _laws
-from ._calculus import symbols_in
+from ._branches import sign_cases
+from ._calculus import is_rational, symbols_in
 from ._elimination import Elimination
 from ._field import index_of, single
 from ._names import formula_list
@@ -84,7 +85,8 @@ class Frame(Printable):
         form, values = state.form, [*state.values.values(), *state.positive]
         signed = not is_exact(state)
         steps = [s for s in symbols_in(*values) if signed and action._is_step(s)]
-        positive, nonzero = [*steps, *state.positive], {}
+        positive = [*steps, *state.positive]
+        nonzero: dict[Expr, None] = {}
         for symbol, value in state.values.items():
             for factor, power in form.convert(value).factors.items():
                 vanishes = not form.sign(single(factor)) and index_of(factor) not in form.roots
@@ -104,7 +106,7 @@ class Frame(Printable):
         return [*section, *self.parameters.items(), ("conditions", self.conditions)]
 
     def _grow(self) -> None:
-        """Add the normalizations of the next order, trying the value 0 for each before any other."""
+        """Add the normalizations of the next order, trying 0 for each before other values."""
         state, section, order = self._reached
         assert self._candidates is not None
         waiting = self._candidates(order + 1)
@@ -135,7 +137,7 @@ class Frame(Printable):
         """Return a state that determines the transformed formula, growing the frame if it may."""
         action, image = self.action, self.action._transform(expr)
         last = 4 + max(map(action._order, symbols_in(expr)), default=0)
-        while depends_on_free(state := self._state, image):
+        while self._is_open(state := self._state, image):
             if self._candidates is not None and self._reached[2] < last:
                 self._grow()
                 continue
@@ -153,8 +155,18 @@ class Frame(Printable):
             )
         return state
 
+    def _is_open(self, state: Elimination, image: Expr) -> bool:
+        """Tell whether free parameters matter, on any branch of the absolute values."""
+        if depends_on_free(state, image):
+            return True
+        if is_rational(image) or not state.unknowns(image):
+            return False
+        reduced = state.form.tidy(image.xreplace(state.values))
+        cases = sign_cases(reduced) if reduced.has(sympy.Abs) else ()
+        return any(depends_on_free(state, case) for case in cases)
+
     def _determined(self) -> list[Symbol]:
-        """Return the coordinates, up to just above the cross-section's order, that it normalizes."""
+        """Return the coordinates that it normalizes, up to one order above the section's."""
         action, (state, section, _) = self.action, self._reached
         order = max(map(action._order, symbols_in(*(n.inner for n in section))), default=0)
         coordinates = action._coordinates(order + 1)

@@ -97,8 +97,8 @@ class FunctionValues:
             if NormalForm().convert(determinant(steps)):
                 return axes
         raise InputError(
-            f"The derivatives of {name}({', '.join(map(str, at))}) have no difference quotient: its "
-            "arguments do not vary independently on the mesh. Use product_action()."
+            f"The derivatives of {name}({', '.join(map(str, at))}) have no difference quotient: "
+            "its arguments do not vary independently on the mesh. Use product_action()."
         )
 
     def _value(self, name: str, at: Arguments, orders: Orders, offsets: Orders) -> Symbol:

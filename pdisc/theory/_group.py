@@ -160,7 +160,7 @@ class PseudoGroup(Printable):
         return self._graph.transform(formula, element)
 
     def is_symmetry(self, equations: Any) -> Verdict:
-        """Check that the group maps solutions of a differential equation, or a list, to solutions."""
+        """Check that the group keeps the solutions of a differential equation, or of a list."""
         return self._graph.is_symmetry(equations)
 
     def is_invariant(self, formula: Any) -> Verdict:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -13,7 +14,8 @@ import sympy
 from sympy import Expr, Symbol
 
 from .._errors import InputError
-from ._calculus import is_rational, parts, symbols_in
+from ._branches import patterns, switches
+from ._calculus import irrational_parts, is_rational, parts, symbols_in
 from ._field import index_of, single
 from ._normal_form import SMALL_BUDGET, NormalForm, NotReal
 from ._numbers import DIGITS, Arithmetic, Dual, Number, Point, Singular, gradient, plain, shown
@@ -110,8 +112,10 @@ def _linear_solution(action: Action, form: NormalForm, factor: Polynomial) -> di
     return {generators[index]: form.write(form.divide(rest, slope).times(-1))}
 
 
-def _components(action: Action, equations: Sequence[Expr]) -> list[_Component]:
-    form, components = action._form(parameters=False), [_Component()]
+def _components(
+    action: Action, equations: Sequence[Expr], within: _Component | None = None
+) -> list[_Component]:
+    form, components = action._form(parameters=False), [within or _Component()]
     for equation in equations:
         found = []
         for component in components:
@@ -161,8 +165,18 @@ def _failure(
     return None
 
 
-def _proves(action: Action, component: _Component, images: Images, zero: bool) -> bool:
+def _proves(
+    action: Action, component: _Component, images: Images, zero: bool, facts: Sequence[Expr] = ()
+) -> bool:
+    """Look for an identity, where the `facts` are positive."""
     form = action._form(near=True, budget=SMALL_BUDGET)
+    try:
+        for fact in facts:
+            form.assume_positive(fact)
+        for part in irrational_parts(*map(component.apply, images)) if facts else ():
+            form.convert(part)
+    except NotReal:
+        return True  # no point of the domain has these signs
     try:
         for expr, transformed in images.items():
             image = form.convert(component.apply(transformed))
@@ -198,7 +212,37 @@ def _decide(
         raise UndecidedError(
             "A number in the formula is so long that rounding could hide a change."
         )
+    if not exact and (failure := _on_every_branch(action, component, images, zero, draws)):
+        return failure, f"{working_arithmetic(exact)} at a counterexample"
     return None, method(exact, total)
+
+
+def _on_every_branch(
+    action: Action, component: _Component, images: Images, zero: bool, draws: Draws
+) -> dict[str, Any] | None:
+    """Try both sides of each switch. Every combination of sides must be met, or proved."""
+    found = irrational_parts(*map(component.apply, [*images, *images.values()]))
+    plain_parts = [part for part in found if not action._parameters_in(part)]
+    edges = switches(action._form(parameters=False), plain_parts)
+    unmet = set(patterns(len(edges))) if edges else set()
+    pieces = [component]
+    for edge, side in itertools.product(edges, (sympy.S.Half, -sympy.S.Half)):
+        with contextlib.suppress(UndecidedError, NotReal, ZeroDivisionError):
+            pieces += _components(action, [edge - side], component)
+    for sample in itertools.islice(samples(draws, wide=True), 8 * len(unmet)):
+        for piece in pieces if unmet else ():
+            with contextlib.suppress(Singular, ZeroDivisionError):
+                point = piece.point(action, sample, working_arithmetic(False))
+                if (signs := tuple(1 if point(edge) > 0 else -1 for edge in edges)) in unmet:
+                    if failure := _failure(action, piece, images, False, sample):
+                        return failure
+                    unmet.remove(signs)
+    for signs in unmet:
+        facts = [sign * edge for sign, edge in zip(signs, edges, strict=True)]
+        if not _proves(action, component, images, zero, facts):
+            where = ", ".join(f"{action._show(fact)} > 0" for fact in facts)
+            raise UndecidedError(f"Neither a proof nor a point was found for the case {where}.")
+    return None
 
 
 def check_function(
@@ -251,7 +295,7 @@ def _outside(action: Action, component: _Component, equations: Sequence[Expr]) -
 
 
 def same_solutions(action: Action, found: Sequence[Expr], wanted: Sequence[Expr]) -> bool:
-    """Tell whether each formula is the wanted one times a factor that is not zero on its solutions."""
+    """Tell whether the formulas have the wanted solutions, and others only from a factor."""
     if 0 in found:
         return False
     for one, other in ((found, wanted), (wanted, found)):

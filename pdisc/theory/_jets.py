@@ -134,7 +134,7 @@ class ProlongedAction(Action):
         orders = [max(map(self._order, symbols_in(e)), default=0) for e in equations]
         found: list[tuple[int, Expr]] = []
         for expr, order in zip(equations, orders, strict=True):
-            derived = {}
+            derived: dict[Orders, Expr] = {}
             for index in orders_up_to(max(orders) - order, len(self._base)):
                 if any(index):
                     axis = last_axis(index)

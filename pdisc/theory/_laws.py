@@ -103,7 +103,8 @@ def check_closure(action: Action, draws: Draws) -> Verdict:
 
     def trial(sample: Sample) -> tuple[int, int, dict[str, Any]]:
         first, second = (sample.element(label, _distance(action), True) for label in "gh")
-        one, two, witness = Span(arithmetic), Span(arithmetic), {}
+        one, two = Span(arithmetic), Span(arithmetic)
+        witness: dict[str, Any] = {}
         for point in _sheets(action, sample, arithmetic, plan):
             once = first.move(action, point)
             twice = second.move(action, once)
@@ -217,7 +218,7 @@ def orbit_dimension(action: Action, coordinates: Sequence[Symbol], draws: Draws)
 
 
 def independent_indices(action: Action, exprs: Sequence[Expr]) -> list[int]:
-    """Return the places of the functions of the coordinates that do not follow from earlier ones."""
+    """Return the places of the functions that do not follow from the earlier ones."""
     arithmetic = working_arithmetic(is_rational(*exprs))
     one = arithmetic.number(Fraction(1))
 

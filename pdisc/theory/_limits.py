@@ -13,6 +13,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from .._errors import InputError
+from ._branches import sign_cases
 from ._calculus import Orders, is_rational, last_axis, orders_of, orders_up_to, shifted, symbols_in
 from ._field import ONE, ZERO, Factored
 from ._names import jet_symbol
@@ -68,7 +69,7 @@ class Expansion:
 
     def _sizes_of_constants(self) -> dict[Symbol, int]:
         """In ``y[1] - y[0] = k`` the constant is a step, and shrinks with the others."""
-        sizes = {}
+        sizes: dict[Symbol, int] = {}
         for name, relation in self.mesh.recurrences:
             for term in sympy.Add.make_args(relation.expr):
                 found = symbols_in(term)
@@ -86,8 +87,9 @@ class Expansion:
         generators = [self.form.generators[i] for f in value.factors for i in f.variables()]
         if not value or is_rational(*generators):
             return not value
-        expr = self.form.write(value)
+        return all(map(self._vanishes, sign_cases(self.form.write(value))))
 
+    def _vanishes(self, expr: Expr) -> bool:
         def trial(sample: Sample) -> bool:
             def pair(arithmetic: Arithmetic) -> tuple[Number, Number]:
                 point = Point(

@@ -117,7 +117,8 @@ class Polynomial:
         if not _divides(lead, max(self.terms)) or not _divides(min(divisor.terms), min(self.terms)):
             return None
         tail = [(key, value) for key, value in divisor.terms.items() if key != lead]
-        remainder, quotient = dict(self.terms), {}
+        remainder = dict(self.terms)
+        quotient: dict[int, int] = {}
         heap = [-key for key in remainder]
         heapq.heapify(heap)
         while heap:

@@ -37,6 +37,12 @@ def consistency(action: DiscreteAction, exprs: Sequence[Expr], targets: Sequence
     graph = action.group.prolong()
     for symbol in symbols_in(*leading):
         graph._read_leaf(Symbol(symbol.name))  # so that it knows each jet
+    if not any(symbol.name.startswith(action.group.dependent) for symbol in symbols_in(*leading)):
+        raise InputError(
+            f"the scheme comes out as {brief(leading)} = 0, since the cross-section fixes every "
+            "value in it: the discretized group leaves no joint invariant on this stencil. Take a "
+            "smaller group, a wider naive= or a mesh with more equations."
+        )
     if not same_solutions(graph, leading, targets):
         raise InputError(
             f"the scheme tends to {brief(leading)} = 0, which is not the differential equation. "

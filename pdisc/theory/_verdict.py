@@ -7,6 +7,7 @@ import ctypes
 import functools
 import numbers
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
@@ -104,13 +105,20 @@ class _Watchdog(threading.Thread):
         self.turn = threading.Lock()
 
     def run(self) -> None:
-        wait = self.seconds
+        wait, patience = self.seconds, 200
         while not self.finished.wait(wait):
             with self.turn:
-                if not self.finished.is_set():
+                wait, patience = 0.005, patience - 1
+                if not self.finished.is_set() and (patience < 0 or self._is_computing()):
                     expired = ctypes.py_object(_Expired)
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(self.caller, expired)
-            wait = 1.0  # again, should a finalizer have swallowed it
+                    wait = 1.0  # again, should something have swallowed it
+
+    def _is_computing(self) -> bool:
+        """An import or a callback of the garbage collector is a bad place to be stopped in."""
+        frame = sys._current_frames().get(self.caller.value)
+        package = str(frame.f_globals.get("__name__")).partition(".")[0] if frame else ""
+        return package in ("pdisc", "sympy", "mpmath", "fractions")
 
     def stop(self) -> None:
         with self.turn:

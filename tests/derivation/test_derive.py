@@ -149,3 +149,14 @@ def test_march_says_why_it_cannot_run_a_scheme(equation, group, options, reason)
 def test_a_failing_step_is_named(equation, options, message):
     with pytest.raises(InputError, match=message):
         derive(equation, groups.liouville, **options)
+
+
+def test_an_equation_that_the_group_only_scales():
+    found = derive("u_xy = 0", PseudoGroup({"x": "x", "y": "y", "u": "a*u + f(x) + g(y)"}))
+    u = pdisc.march(X, Y, "sin(x) + y^2", scheme=found.scheme).u
+    np.testing.assert_allclose(u, np.sin(X)[:, None] + Y**2)
+
+
+def test_a_group_that_leaves_no_joint_invariant():
+    with pytest.raises(InputError, match="no joint invariant on this stencil"):
+        derive("u_x = x*u_y", PseudoGroup({"x": "x", "y": "y", "u": "f(u)"}))

@@ -1,10 +1,12 @@
 """Bad input, questions that are out of reach, and how objects print."""
 
+import contextlib
 import pickle
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from formulas import S
 
 from pdisc import InputError, PseudoGroup, UndecidedError, groups
 from pdisc.theory import time_limit
@@ -99,3 +101,30 @@ def test_objects_print_and_pickle():
         assert words in repr(thing) == repr(pickle.loads(pickle.dumps(thing)))
         assert thing._repr_latex_().startswith(r"$$\begin{array}")
     assert r"\partial" in groups.lie.generators()["f"]._repr_latex_()
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "abs(u - 5000) + u",
+        "sign(u - 5000)*u + u",
+        "sqrt(u^2 - 10000*u + 25000000) + u",
+        "(abs(u - 5000) + u - 5000)*(abs(u[0,1] + 7000) - u[0,1] - 7000)",
+        "u*(atan(1/(u - 5000)) + atan(u - 5000) + pi/2)",
+        "asin(sin(u/5000)) - u/5000",
+        "u*(atan2(1, u - 5000) + atan(u - 5000) - pi/2) + abs(u - 1e9) + u",
+    ],
+)
+def test_a_far_branch_is_not_overlooked(formula):
+    with contextlib.suppress(UndecidedError):
+        assert not ACTION.is_invariant(formula)
+
+
+def test_branches_in_verdicts_limits_and_frames():
+    hidden = "abs(u[1,0] - 5000) + u[1,0] - 5000"
+    assert ACTION.is_invariant(hidden).counterexample["point"][S("u[1,0]")] > 5000
+    assert ACTION.is_invariant("abs(u[0,1]/u[0,0] - 5000)")
+    assert not groups.lie.is_symmetry("u_y = abs(u - 5000) + u - 5000")
+    assert ACTION.continuous_limit(hidden).expr != 0
+    with pytest.raises(InputError, match="free"):
+        FRAME.invariantize(hidden)
