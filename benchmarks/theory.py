@@ -79,6 +79,7 @@ def with_derive(name: str) -> Callable[[], object]:
 
 
 def report(prepare: Callable[[str], Callable[[], object]], name: str, pipe: Any) -> None:
+    sympy.Symbol("z") + 1  # SymPy imports more of itself at its first sum
     run = prepare(name)
     pipe.send("ready")
     start = time.perf_counter()

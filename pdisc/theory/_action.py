@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import sympy
 from sympy import Expr, Symbol
+from sympy.core.function import AppliedUndef
 
 from .._errors import InputError
 from .._formula.symbolic import leaves, substitute, to_sympy
@@ -15,7 +16,7 @@ from ._calculus import require_elementary, symbols_in
 from ._definition import Definition, Parameter
 from ._frames import Candidate, Frame, moving_frame
 from ._generators import VectorField, generator
-from ._names import checked_order, formula_list, looks_like_derivative
+from ._names import as_jets, checked_order, formula_list, looks_like_derivative
 from ._normal_form import LARGE_BUDGET, NormalForm, NotReal
 from ._numbers import Point, shown
 from ._printing import Printable, brief
@@ -84,6 +85,9 @@ class Action(Printable):
         """Return the parameters that the user sees in these formulas, with their inner forms."""
         raise NotImplementedError
 
+    def _variable(self, coordinate: Symbol) -> str:
+        return str(coordinate.name)
+
     def _is_step(self, symbol: Symbol) -> bool:
         return False
 
@@ -131,7 +135,13 @@ class Action(Printable):
         return expr.xreplace({p: self._identity(p) for p in self._parameters_in(expr)})
 
     def _read(self, formula: Any) -> Expr:
-        expr = to_sympy(formula)
+        expr = as_jets(
+            to_sympy(formula, functions=True),
+            self._definition.dependent,
+            self._definition.independent,
+        )
+        if expr.atoms(AppliedUndef):
+            to_sympy(formula)  # names the unknown function
         require_elementary(expr)
         values = {}
         for leaf in sorted(leaves(expr), key=str):

@@ -128,6 +128,9 @@ class DiscreteAction(Action):
     def _is_coordinate(self, symbol: Symbol) -> bool:
         return symbol in self._mesh.sites
 
+    def _variable(self, coordinate: Symbol) -> str:
+        return self._mesh.sites[coordinate][0] if coordinate in self._mesh.sites else ""
+
     def _is_step(self, symbol: Symbol) -> bool:
         return symbol in self._mesh.steps
 

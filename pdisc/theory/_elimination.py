@@ -197,6 +197,8 @@ class Elimination:
                 state = self._given(square)
                 root, middle = sympy.sqrt(form.write(square)), form.write(b)
                 powers = [(sign * root - middle) / (2 * form.write(a)) for sign in (1, -1)]
+                # The same roots, written so that they stay finite where a vanishes.
+                powers += [2 * form.write(c) / (sign * root - middle) for sign in (1, -1)]
             else:
                 state, powers = self, [form.write(form.divide(c, b).times(-1))]
         except NotReal:

@@ -51,6 +51,7 @@ class Field:
         self.budget = budget
         self.relations: dict[int, tuple[int, Factored]] = {}  # variable -> (n, its n-th power)
         self.radicals: dict[Polynomial, tuple[int, Factored]] = {}  # those to use in products too
+        self.fractional: set[int] = set()  # variables whose powers had better not be split
         self._splits: dict[Polynomial, Factors] = {}
 
     def multiply(self, parts: Iterable[Factored]) -> Factored:
@@ -182,7 +183,8 @@ class Field:
                 for factor, power in self._split(rest).items():
                     factors[factor] = factors.get(factor, 0) + power
                 return factors
-        return {polynomial: 1} if linear else _factor_with_sympy(polynomial)
+        whole = linear or not self.fractional.isdisjoint(degrees)
+        return {polynomial: 1} if whole else _factor_with_sympy(polynomial)
 
 
 def _divide_out(

@@ -17,7 +17,7 @@ from ._branches import sign_cases
 from ._calculus import is_rational, symbols_in
 from ._elimination import Elimination
 from ._field import index_of, single
-from ._names import formula_list
+from ._names import as_jets, formula_list
 from ._normal_form import NotReal
 from ._numbers import Arithmetic, Number, Point, shown
 from ._printing import Printable, Rows, brief, equation, text
@@ -322,6 +322,7 @@ def _normalization(action: Action, formula: Any) -> Normalization:
             f"{formula} in the cross-section fixes no coordinate: a name in it is unknown, or the "
             f"mesh makes it hold. The variables are {text(action._definition.variables)}."
         )
-    expr = to_sympy(formula)
+    definition = action._definition
+    expr = as_jets(to_sympy(formula, functions=True), definition.dependent, definition.independent)
     constant, rest = expr.as_coeff_Add()
     return Normalization.of(action, equation(rest, -constant), inner)

@@ -57,26 +57,27 @@ def check_identity(action: Action, draws: Draws) -> Verdict:
     return Verdict(True, claim, "an identity" if proved else method(exact, POINTS))
 
 
-def sheet(action: Action, sample: Sample, base: Point, number: int, shared: set[Symbol]) -> Point:
-    """Return other data that agree with `base` in the `shared` coordinates."""
+def sheet(action: Action, sample: Sample, base: Point, number: int, shared: set[str]) -> Point:
+    """Return other data that agree with `base` in the `shared` variables."""
     other = sample.point(action, base.arithmetic, number)
-    return Point(
-        base.arithmetic,
-        lambda s: other(s) if action._is_coordinate(s) and s not in shared else base(s),
-    )
+
+    def source(symbol: Symbol) -> Number:
+        varies = action._is_coordinate(symbol) and action._variable(symbol) not in shared
+        return other(symbol) if varies else base(symbol)
+
+    return Point(base.arithmetic, source)
 
 
-def arguments(action: Action, coordinates: Sequence[Symbol]) -> dict[str, set[Symbol]]:
-    """Return, for each function, the coordinates that say where two transformations read it."""
-    once = symbols_in(*map(action._image, coordinates))
-    read: dict[str, set[Symbol]] = {name: set() for name in action._definition.functions}
-    for symbol in symbols_in(*once, *map(action._image, once)):
-        if (parameter := action._parameters.get(symbol)) and parameter.at:
-            read[parameter.name].update(symbols_in(*parameter.place))
+def arguments(action: Action, coordinates: Sequence[Symbol]) -> dict[str, set[str]]:
+    """Return, for each function, the variables that say where it is read."""
+    read: dict[str, set[str]] = {name: set() for name in action._definition.functions}
+    for symbol in action._parameters_in(*map(action._image, coordinates)):
+        if (parameter := action._parameters[symbol]).at:
+            read[parameter.name].update(map(action._variable, symbols_in(*parameter.place)))
     return read
 
 
-def _sharing(action: Action, coordinates: Sequence[Symbol]) -> list[set[Symbol]]:
+def _sharing(action: Action, coordinates: Sequence[Symbol]) -> list[set[str]]:
     """Plan enough sets of data that one transformation cannot fit them all by accident."""
     definition, read = action._definition, arguments(action, coordinates)
     plan = [set().union(*read.values())] * len(read)
@@ -87,7 +88,7 @@ def _sharing(action: Action, coordinates: Sequence[Symbol]) -> list[set[Symbol]]
 
 
 def _sheets(
-    action: Action, sample: Sample, arithmetic: Arithmetic, plan: Sequence[set[Symbol]]
+    action: Action, sample: Sample, arithmetic: Arithmetic, plan: Sequence[set[str]]
 ) -> list[Point]:
     base = sample.point(action, arithmetic)
     return [base, *(sheet(action, sample, base, n, shared) for n, shared in enumerate(plan, 1))]

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import sympy
+from sympy.core.function import AppliedUndef
 
 from .._errors import InputError
 from .._formula.parser import FUNCTIONS
@@ -49,6 +50,21 @@ def read_jet(
                 raise InputError(f"{text} is of an order beyond the limit of {MAX_ORDER}.")
             return name, orders
     return None
+
+
+def as_jets(expr: sympy.Expr, names: Sequence[str], variables: Sequence[str]) -> sympy.Expr:
+    """Write SymPy's ``u(x, y).diff(x)`` as ``u_x``."""
+    found = {}
+    for call in expr.atoms(AppliedUndef):
+        if call.name in names and sorted(map(str, call.args)) == sorted(variables):
+            found[call] = sympy.Symbol(call.name)
+    expr = expr.doit() if found else expr
+    for part in expr.atoms(sympy.Derivative) if found else ():
+        counts = {str(variable): int(count) for variable, count in part.variable_count}
+        if part.expr in found:
+            orders = tuple(counts.get(variable, 0) for variable in variables)
+            found[part] = jet_symbol(part.expr.name, orders, variables)
+    return expr.xreplace(found)
 
 
 def looks_like_derivative(text: str, names: Sequence[str], variables: Sequence[str]) -> bool:

@@ -183,6 +183,8 @@ class NormalForm(Field):
         expr = function(self.write(argument), evaluate=False)
         value = self._generator(expr, function in (exp, Abs))
         self.calls[self._indices[expr]] = (function, argument)
+        if function is exp:
+            self.fractional.add(self._indices[expr])
         return value, self._indices[expr]
 
     def _relate(self, index: int, degree: int, value: Factored) -> None:
@@ -280,6 +282,7 @@ class NormalForm(Field):
         expr = sympy.Pow(self.write(base), sympy.Rational(1, degree), evaluate=False)
         generator = self._generator(expr, True)
         self.roots[self._indices[expr]] = (base, degree)
+        self.fractional.add(self._indices[expr])
         self._relate(self._indices[expr], degree, base)
         return self.power(generator, int(exponent * degree))
 

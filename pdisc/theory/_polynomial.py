@@ -21,10 +21,14 @@ MAX_VARIABLES = 1000
 MAX_EXPONENT = _FIELD >> 1
 # The top bit of each field is set by an exponent that overflows, or that turns negative.
 _GUARD = sum(1 << (_BITS * (index + 1) - 1) for index in range(MAX_VARIABLES))
+_TOO_LARGE = (
+    "The formulas grow too large to expand. Try a smaller stencil, more mesh equations, or a "
+    "cross-section in node values."
+)
 
 
 class TooLarge(UndecidedError):
-    def __init__(self, message: str = "The formulas grow too large to expand.") -> None:
+    def __init__(self, message: str = _TOO_LARGE) -> None:
         super().__init__(message)
 
 

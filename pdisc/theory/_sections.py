@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -106,10 +107,15 @@ def is_proper(state: Elimination, section: Sequence[Normalization]) -> bool:
             return False  # a pole, hidden by rounding
         if _first_dependent(action, section, landing) is not None:
             return False
-        return is_exact(state) or _is_identity(state, landing)
+        if is_exact(state):
+            return True
+        if any(landing(c) < 0 for c in coordinates if action._is_step(c)):
+            raise Singular  # the mesh turned over, so this point says nothing about the branch
+        return _is_identity(state, landing)
 
     try:
-        return all(trials(trial, samples(Draws()), 2))
+        # A rational frame is defined almost everywhere, or else nowhere.
+        return all(trials(trial, itertools.islice(samples(Draws()), 8 if exact else 150), 2))
     except UndecidedError:
         return False
 

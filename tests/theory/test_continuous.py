@@ -102,6 +102,14 @@ def test_is_symmetry(group, admitted, broken):
     assert verdict.counterexample["before"] == 0 != verdict.counterexample["after"]
 
 
+def test_sympy_s_own_functions_and_symbols():
+    s, t = sympy.symbols("x y", positive=True)
+    f, u, w = sympy.Function("f", real=True)(s), sympy.Symbol("u"), sympy.Function("u")(s, t)
+    group = PseudoGroup({s: f, t: t, u: u / f.diff(s)}, dependent=u)
+    assert group.is_symmetry(sympy.Eq(sympy.log(w).diff(s, t), w))
+    assert not group.is_symmetry(sympy.Eq(w.diff(s, t), w))
+
+
 def test_a_system_holds_with_its_derivatives():
     shift = PseudoGroup({"x": "x", "y": "y", "u": "u", "v": "v + f(x)*(u - y)"}, ["u", "v"])
     assert shift.is_symmetry(["u = y", "v_xy = 0"])

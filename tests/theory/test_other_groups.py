@@ -39,6 +39,16 @@ CASES = {
         "u_xt",
         "u_xt + u*u_xx",
     ),
+    "a pressure, whose function absorbs a product": (
+        {"t": "t", "x": "x + a(t)", "u": "u + a'(t)", "w": "w - x*a''(t) + c(t)"},
+        "u_t + w_x",
+        "u_t + u*u_x + w_x",
+    ),
+    "rotations by a half-angle tangent": (
+        {"x": "(x*(1 - m^2) - 2*m*u)/(1 + m^2) + a", "u": "(2*m*x + (1 - m^2)*u)/(1 + m^2) + b"},
+        "u_xx",
+        "u_xx/(1 + u_x^2)^(3/2)",
+    ),
     "one function twice": (
         {"x": "f(x)", "y": "f(y)", "u": "u/(f'(x)*f'(y))"},
         "u_xy",
