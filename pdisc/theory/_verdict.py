@@ -154,6 +154,10 @@ def bounded(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Re
                 f"{function.__qualname__} found no answer in {watchdog.seconds:g} s. Try a smaller "
                 "stencil or order, or allow more with `with pdisc.theory.time_limit(seconds):`."
             ) from None
+        except ArithmeticError as error:
+            raise InputError(
+                f"{function.__qualname__} met a formula that is nowhere real and finite."
+            ) from error
         except RecursionError:
             raise UndecidedError(
                 f"{function.__qualname__} met a formula that is nested too deeply."

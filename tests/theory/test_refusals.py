@@ -33,6 +33,7 @@ FRAME = ACTION.moving_frame(["x[0] = 0", "u[0,0] = 1"])
         (lambda: groups.lie.discretize(differences="f[1] - f[0]"), "does not tend"),
         (lambda: groups.lie.discretize(differences="averaged").moving_frame(), "not closed"),
         (lambda: ACTION.is_invariant("v[0,0]"), "unknown"),
+        (lambda: ACTION.generator({"f": "x^2"})("0^u"), "nowhere real"),
         (lambda: ACTION.is_invariant("u[1]"), "2 index"),
         (lambda: ACTION.check_freeness(-1), "whole number"),
         (lambda: ACTION.count_invariants([(0, 0, 0)]), "offsets"),
