@@ -1,7 +1,7 @@
 """Symmetry-preserving schemes for PDEs: derived, proved invariant, and run fast.
 
-The names in `__all__` and the modules `distributed`, `groups`, `paper`, `plot`, `solutions` and
-`testing` are the public interface. Everything else may change.
+The names in `__all__`, and those in the `__all__` of `distributed`, `groups`, `paper`, `plot`,
+`solutions`, `testing` and `theory`, are the public interface. Everything else may change.
 """
 
 import importlib as _importlib
@@ -22,6 +22,7 @@ from .solvers._solution import Solution
 __all__ = [
     "AccuracyWarning",
     "BreakdownError",
+    "Derivation",
     "Edges",
     "InputError",
     "PseudoGroup",
@@ -45,18 +46,21 @@ _LAZY_NAMES = {
     "UndecidedError": "theory",
     "Verdict": "theory",
     "Scheme": "derivation._scheme",
+    "Derivation": "derivation._derivation",
     "derive": "derivation._derive",
     "load": "_files",
     "read_edge": "_files",
 }
-_LAZY_MODULES = ("distributed", "groups", "plot", "testing")
+_LAZY_MODULES = ("distributed", "groups", "plot", "testing", "theory")
 
 if _typing.TYPE_CHECKING:
     from . import distributed as distributed
     from . import groups as groups
     from . import plot as plot
     from . import testing as testing
+    from . import theory as theory
     from ._files import load, read_edge
+    from .derivation._derivation import Derivation
     from .derivation._derive import derive
     from .derivation._scheme import Scheme
     from .theory import PseudoGroup, UndecidedError, Verdict
@@ -71,4 +75,4 @@ else:
 
     def __dir__() -> list[str]:
         # Modules that need an extra are left out, since tools call getattr on all that is listed.
-        return sorted({*globals(), *_LAZY_NAMES, "groups"})
+        return sorted({*globals(), *_LAZY_NAMES, "groups", "theory"})

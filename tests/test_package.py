@@ -18,7 +18,7 @@ MODULES = {"distributed", "groups", "paper", "plot", "solutions", "testing"}
 def test_the_reference_lists_exactly_the_public_names():
     reference = (Path(__file__).parents[1] / "docs" / "api.md").read_text()
     listed = set(re.findall(r"^::: pdisc\.(\w+)$", reference, re.MULTILINE))
-    assert listed == {*pdisc.__all__, *MODULES} - {"__version__"}
+    assert listed == {*pdisc.__all__, *MODULES, "theory"} - {"__version__"}
     assert {path.stem for path in PACKAGE.glob("[!_]*.py")} == MODULES
     for name in listed:
         assert getattr(pdisc, name).__doc__
