@@ -5,7 +5,7 @@
 enum {
     TALL_HEIGHT = TILE_ROWS,
     TALL_STEPS = 4,
-    LOW_HEIGHT = TILE_ROWS / 3,
+    LOW_HEIGHT = MOST_STAGED_ROWS,
     LOW_STEPS = 24,
     LEAD = 8, /* a step has the node above its first row in front of it, and stays aligned */
 };

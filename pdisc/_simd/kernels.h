@@ -10,8 +10,9 @@ enum {
     PADDING = 32,     /* entries past the end of an array that a loop may touch */
     RING_SIZE = 3072, /* entries in a ring of diagonals */
     SMALL_SIDE = 256, /* the most cells along a side of a problem that is marched in a lane */
-    MOST_RING_STEPS = 32,
-    STAGE_SIZE = TILE_ROWS * (MOST_RING_STEPS + 8),
+    MOST_RING_STEPS = 64,
+    MOST_STAGED_ROWS = TILE_ROWS / 3,
+    STAGE_SIZE = MOST_STAGED_ROWS * (MOST_RING_STEPS + 8),
 };
 
 /* `count` cells that do not depend on each other. Cell i has the known values start[i],

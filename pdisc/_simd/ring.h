@@ -114,7 +114,7 @@ INLINE void write_dense(const tile_t *tile, pass_t pass, ptrdiff_t begin, ptrdif
         run.scale = row_scale(tile, pass, row);
         if (streaming) {
             /* The part lines at the ends of rows get plain stores, whose misses hold up the rest. */
-            if (stop < cols && stop + 3 * MOST_RING_STEPS >= cols) {
+            if (stop < cols && stop + 2 * steps >= cols) {
                 __builtin_prefetch(run.row + cols, 1);
                 __builtin_prefetch(run.row + pass.height * row_stride - 1, 1);
             }

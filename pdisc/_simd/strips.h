@@ -8,7 +8,7 @@
  * These forms have less range than those of cells.h. The caller watches the floating-point
  * flags, and marches the tile again by diagonals if any is raised. */
 
-enum { DEPTH = 6, STRIP_HEIGHT = DEPTH * WIDTH, STRIP_STEPS = 32 };
+enum { DEPTH = 6, STRIP_HEIGHT = DEPTH * WIDTH, STRIP_STEPS = 64 };
 _Static_assert(STRIP_HEIGHT <= (int)PADDING && STRIP_HEIGHT <= STRIP_STEPS, "strips are too tall");
 
 /* Bounds for u on a tile's far edges. A zero raises no flag, and nor does a u that leaves the range
