@@ -25,7 +25,7 @@ bench: build $(VENV)/.has-bench
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
 docs: build $(VENV)/.has-docs
-	$(BIN)/mkdocs build --strict --quiet
+	$(BIN)/mkdocs build --strict
 
 # The wheel is built from the sdist, so that a file missing from that is noticed.
 wheel: $(VENV)/.has-wheel

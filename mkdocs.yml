@@ -1,12 +1,13 @@
 site_name: pdisc
 theme:
-  name: material
-  font: false
-  features: [content.code.copy]
+  name: readthedocs
+  highlightjs: false # Pygments colours the code, with no script from the network
+  navigation_depth: 2
+extra_css: [site.css]
 hooks: [.ci/mathml.py]
 markdown_extensions:
   - tables
-  - pymdownx.highlight
+  - pymdownx.highlight: { noclasses: true }
   - pymdownx.superfences
   - pymdownx.arithmatex: { generic: true }
 plugins:
@@ -48,5 +49,6 @@ nav:
       - reproducing.md
       - paper-map.md
       - misprints.md
-  - api.md
-  - architecture.md
+  - Look up:
+      - api.md
+      - architecture.md

@@ -46,7 +46,8 @@ def solve_bvp(
     ----------
     x, y, boundary, workers, progress
         As for `march`. All four edges are needed. Only the first guess uses the threads.
-    scheme : {"invariant", "standard"}
+    scheme : str
+        "invariant" or "standard".
     tol : float
         Stop when a step changes no value by more than this part of itself, or by no more than
         rounding allows.

@@ -39,22 +39,24 @@ def march(
 
     Parameters
     ----------
-    x, y : array_like, shapes (M,) and (N,)
-        Strictly monotone nodes, evenly spaced or not.
+    x, y : array_like
+        M and N strictly monotone nodes, evenly spaced or not.
     boundary : callable, str or Edges
         ``u(x, y)``, which is evaluated on the edges only; a formula in x and y; or the edges.
-    scheme : {"invariant", "standard", "lattice", "mobius"} or Scheme
-        The last two names are of second order, and "lattice" is usually the one to use.
-    corner : {"bottom-left", "bottom-right", "top-left", "top-right"}
-        Where the data are. The same cell equation is solved for the value opposite.
+    scheme : str or Scheme
+        "invariant" and "standard" are the paper's. "lattice" and "mobius" are of second order, and
+        "lattice" is usually the one to use.
+    corner : str
+        Where the data are: "bottom-left", "bottom-right", "top-left" or "top-right". The same cell
+        equation is solved for the value opposite.
     every : int or (int, int)
         Keep every so-many-th node, and always the last. The others take no memory.
     out : ndarray of float64, optional
         Where to put the kept values.
     workers : int, optional
         Threads. By default all usable cores, if the job gains. The result does not depend on it.
-    on_breakdown : {"raise", "mask"}
-        With "mask", a failed march returns its valid part, NaN beyond it and ``success=False``.
+    on_breakdown : str
+        "raise", or "mask" to get the valid part, with NaN beyond it and ``success=False``.
     progress : bool
         Show a progress bar.
 

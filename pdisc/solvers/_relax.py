@@ -56,7 +56,8 @@ def relax(
     ----------
     x, y, boundary, workers, progress
         As for `march`. All four edges are needed.
-    scheme : {"invariant", "standard"} or Scheme
+    scheme : str or Scheme
+        "invariant", "standard", or your own.
     sweeps : int
         How many to make. With 0 the result is the first guess.
     initial : array_like of shape (..., M, N), or Solution, optional
