@@ -24,7 +24,7 @@ def _gauss(points: int) -> tuple[Floats, Floats]:
 @cache
 def _lobatto(points: int) -> tuple[Floats, Floats]:
     polynomial = legendre.Legendre.basis(points - 1)
-    nodes = np.concatenate([[-1], polynomial.deriv().roots(), [1]])
+    nodes = np.concatenate([[-1], polynomial.deriv().roots().real, [1]])  # NumPy may give complex
     return (nodes + 1) / 2, 1 / (points * (points - 1) * polynomial(nodes) ** 2)
 
 
