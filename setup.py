@@ -26,7 +26,7 @@ def extension(name: str, *c_sources: str) -> Extension:
 setup(
     ext_modules=cythonize(
         [
-            extension("pdisc._kernels", "pdisc/_simd/baseline.c", "pdisc/_simd/avx2.c"),
+            extension("pdisc._kernels", *sorted(glob("pdisc/_simd/*.c"))),
             extension("pdisc._liouville.newton_loops"),
             extension("pdisc._evolution.loop.stepper"),
         ],

@@ -31,30 +31,38 @@ cdef dict LINES = {
     ),
 }
 
-cdef const loops_t *chosen_loops = pdisc_avx2_loops()
-if chosen_loops == NULL:
-    chosen_loops = pdisc_baseline_loops()
+cdef const loops_t *chosen_loops
+cdef str chosen_name
+
+
+cdef const loops_t *loops_named(name):
+    if name == "baseline":
+        return pdisc_baseline_loops()
+    return pdisc_avx2_loops() if name == "avx2" else pdisc_avx512_loops()
 
 
 def instruction_sets():
     """Those that this processor can run, the best last."""
-    return ["baseline"] if pdisc_avx2_loops() == NULL else ["baseline", "avx2"]
+    return [name for name in ("baseline", "avx2", "avx512") if loops_named(name) != NULL]
 
 
 def instruction_set():
-    return "baseline" if chosen_loops == pdisc_baseline_loops() else "avx2"
+    return chosen_name
 
 
 def strip_shape():
     """The lanes of a vector, the vectors of a strip, and the most terms of an axis; see strips.h."""
-    return chosen_loops.width, STRIP_DEPTH, MOST_STRIP_TERMS
+    return chosen_loops.width, chosen_loops.strip_depth, MOST_STRIP_TERMS
 
 
 def use_instruction_set(name):
-    global chosen_loops
+    global chosen_loops, chosen_name
     if name not in instruction_sets():
         raise ValueError(f"this processor has {instruction_sets()}, not {name!r}")
-    chosen_loops = pdisc_baseline_loops() if name == "baseline" else pdisc_avx2_loops()
+    chosen_loops, chosen_name = loops_named(name), name
+
+
+use_instruction_set(instruction_sets().pop())
 
 
 def line_address(scheme, corner_number):

@@ -3,7 +3,7 @@
 cdef extern from "kernels.h" nogil:
     enum:
         TILE_ROWS, TILE_COLS, PADDING, SMALL_SIDE, STAGE_SIZE, EDGE_PITCH, RING_SIZE
-        STRIP_DEPTH, MOST_STRIP_TERMS
+        MOST_STRIP_TERMS
         START, BESIDE_X, BESIDE_Y, KNOWN_CORNERS
         INVARIANT_FOR_U11, INVARIANT_FOR_U01, INVARIANT_FOR_U10, INVARIANT_FOR_U00
         STANDARD_FOR_U11, STANDARD_FOR_U01, STANDARD_FOR_U10, STANDARD_FOR_U00
@@ -70,7 +70,7 @@ cdef extern from "kernels.h" nogil:
     ctypedef int (*strips_fn)(tile_t *) noexcept nogil
 
     ctypedef struct loops_t:
-        int width
+        int width, strip_depth
         line_fn lines[LINE_COUNT]
         int (*march_invariant_lanes)(const tile_t *, const lanes_t *) noexcept nogil
         strips_fn march_invariant, march_standard, march_compiled
@@ -83,6 +83,7 @@ cdef extern from "kernels.h" nogil:
 
     const loops_t *pdisc_baseline_loops()
     const loops_t *pdisc_avx2_loops()
+    const loops_t *pdisc_avx512_loops()
 
 cdef extern from "threads.h" nogil:
     ptrdiff_t shared_add(ptrdiff_t *, ptrdiff_t)

@@ -91,7 +91,7 @@ cdef class March(Job):
             and self.out.shape[3] > self.cols
             and tile.kept_cols.stride in (1, -1)
         )
-        tile.streaming = tile.dense and streaming
+        tile.streaming = tile.dense and streaming and tile.kept_cols.stride > 0
 
     @property
     def first_bad(self):

@@ -8,9 +8,10 @@ enum {
     LOW_HEIGHT = MOST_STAGED_ROWS,
     LOW_STEPS = 24,
     LEAD = 8, /* a step has the node above its first row in front of it, and stays aligned */
+    OVERRUN = 32, /* and room after it for the last vector of a line */
 };
-_Static_assert(TALL_STEPS * (TALL_HEIGHT + LEAD + PADDING) <= RING_SIZE, "the ring is too small");
-_Static_assert(LOW_STEPS * (LOW_HEIGHT + LEAD + PADDING) <= RING_SIZE, "the ring is too small");
+_Static_assert(TALL_STEPS * (TALL_HEIGHT + LEAD + OVERRUN) <= RING_SIZE, "the ring is too small");
+_Static_assert(LOW_STEPS * (LOW_HEIGHT + LEAD + OVERRUN) <= RING_SIZE, "the ring is too small");
 
 /* Copies the cells' terms for some steps into the order of the ring. */
 static void skew_cell_terms(const tile_t *tile, pass_t pass, ptrdiff_t begin, ptrdiff_t end,
@@ -82,7 +83,7 @@ INLINE void march_pass(tile_t *tile, ptrdiff_t first_row, const double *front,
                        const ptrdiff_t unknowns, int careful)
 {
     const ptrdiff_t height = smaller(full_height, tile->rows - first_row), cols = tile->cols;
-    const ptrdiff_t pitch = full_height + LEAD + PADDING, steps = cols + height - 1;
+    const ptrdiff_t pitch = full_height + LEAD + OVERRUN, steps = cols + height - 1;
     double *ring = tile->scratch + LEAD, *skewed_terms = ring + unknowns * RING_SIZE;
     const double *side = tile->side + first_row;
     const pass_t pass = {first_row, height, ring, pitch};

@@ -5,18 +5,17 @@
 #include <stddef.h>
 
 enum {
-    TILE_ROWS = 264, /* a whole number of strips at either vector width */
+    TILE_ROWS = 264, /* a whole number of strips at each vector width */
     TILE_COLS = 1024,
-    PADDING = 32,     /* entries past the end of an array that a loop may touch */
+    PADDING = 96,     /* entries past the end of an array that a loop may touch */
     EDGE_PITCH = TILE_COLS + PADDING, /* from one unknown's edge of a tile to the next one's */
     RING_SIZE = 3072, /* entries in a ring of diagonals */
     SMALL_SIDE = 256, /* the most cells along a side of a problem that is marched in a lane */
     MOST_RING_STEPS = 64,
     MOST_STAGED_ROWS = TILE_ROWS / 3,
     STAGE_SIZE = MOST_STAGED_ROWS * (MOST_RING_STEPS + 8),
-    STRIP_DEPTH = 6,      /* see strips.h */
     MOST_STRIP_TERMS = 4, /* of x, and of y */
-    SKEWED_TERM_SIZE = 4 * TILE_COLS + 6 * PADDING, /* a term of y, in vectors of up to four */
+    SKEWED_TERM_SIZE = 8 * (TILE_COLS + 2 * PADDING), /* a term of y, in vectors of up to eight */
 };
 
 /* `count` computations that do not depend on each other. Number i reads inputs[...][i] and the
@@ -60,7 +59,7 @@ typedef struct {
     ptrdiff_t out_pitch; /* from one unknown to the next */
     kept_t kept_rows, kept_cols;
     int dense;     /* every node is kept, and rows of `out` are contiguous */
-    int streaming; /* and `out` is too large to stay in the cache */
+    int streaming; /* and run forward, and `out` is too large to stay in the cache */
 
     double *scratch, *stage; /* STAGE_SIZE for each unknown */
     ptrdiff_t bad_row, bad_col; /* set by a careful march; bad_row is 0 if all is well */
@@ -107,7 +106,7 @@ typedef int (*strips_fn)(tile_t *);
 
 /* Functions that return int give 1 if every value that they found can be trusted. */
 typedef struct {
-    int width;
+    int width, strip_depth; /* the lanes of a vector, and the vectors of a strip */
     line_fn lines[LINE_COUNT];
     int (*march_invariant_lanes)(const tile_t *, const lanes_t *);
     strips_fn march_invariant, march_standard, march_compiled;
@@ -122,5 +121,6 @@ typedef struct {
 /* NULL where the processor lacks the instruction set. */
 const loops_t *pdisc_baseline_loops(void);
 const loops_t *pdisc_avx2_loops(void);
+const loops_t *pdisc_avx512_loops(void);
 
 #endif

@@ -5,7 +5,7 @@
  * are recorded in a small ring, which is emptied into the output and the tile's far edges. */
 
 enum {
-    PREFETCH = 64, /* how many nodes ahead a row is fetched */
+    PREFETCH = 32, /* how many nodes ahead a row is fetched */
     CACHE_LINE = 8,
     STAGE_PITCH = CACHE_LINE + MOST_RING_STEPS,
 };
@@ -45,63 +45,87 @@ INLINE double recorded(const tile_t *tile, pass_t pass, ptrdiff_t begin, ptrdiff
     return value * row_scale(tile, pass, row) * tile->y_terms[tile->y_stride + col + 1];
 }
 
+INLINE ptrdiff_t vectors_of(pass_t pass)
+{
+    return pass.depth ? pass.depth : (pass.height + WIDTH - 1) / WIDTH;
+}
+
 INLINE double *output_of(const tile_t *tile, pass_t pass)
 {
     return tile->out + pass.unknown * tile->out_pitch;
 }
 
-/* A row on its way to the output: staged[col] is to go to row[col]. */
-typedef struct {
-    const double *staged, *col_scales;
-    double *row, scale;
-} run_t;
-
-INLINE vec run_values(run_t run, ptrdiff_t col, int scaled)
+/* In a dense output, the end of the first cell in a row of the pass. */
+INLINE double *output_row(const tile_t *tile, pass_t pass, ptrdiff_t row, const int direction)
 {
-    vec values = load(run.staged + col);
-    return scaled ? values * run.scale * load(run.col_scales + col) : values;
+    const ptrdiff_t node = tile->kept_rows.origin + pass.first_row + row + 1;
+    return output_of(tile, pass) + node * tile->kept_rows.stride +
+           (tile->kept_cols.origin + 1) * direction;
 }
 
-INLINE void write_run(run_t run, ptrdiff_t col, ptrdiff_t stop, int scaled, const int direction)
+/* u, from what the ring holds for a row in WIDTH columns. */
+INLINE vec unscaled(const tile_t *tile, pass_t pass, ptrdiff_t row, ptrdiff_t col, vec values)
 {
-    for (; col + WIDTH <= stop; col += WIDTH) {
-        vec u = run_values(run, col, scaled);
-        __builtin_prefetch(run.row + (col + PREFETCH) * direction, 1);
-        if (direction > 0)
-            store(run.row + col, u);
-        else
-            store(run.row - col - (WIDTH - 1), reversed(u));
-    }
-    for (; col < stop; col++)
-        run.row[col * direction] =
-            scaled ? run.staged[col] * run.scale * run.col_scales[col] : run.staged[col];
+    if (!pass.scaled)
+        return values;
+    return values * row_scale(tile, pass, row) * load(tile->y_terms + tile->y_stride + col + 1);
 }
 
-/* Writes whole cache lines past the cache, which spares reading them first. The part of a line
- * that is left over waits for the next call, in front of the next steps. */
-INLINE void stream_run(run_t run, ptrdiff_t col, ptrdiff_t stop, ptrdiff_t cols, int scaled)
+/* Writes the WIDTH steps from step t on, which are `whole` if all their cells are in the tile. */
+INLINE void write_steps(const tile_t *tile, pass_t pass, const double *steps, ptrdiff_t t,
+                        const int direction, const int whole)
 {
-    ptrdiff_t phase = (uintptr_t)run.row / sizeof(double) % CACHE_LINE;
-    col -= (col + phase) & (CACHE_LINE - 1);
-    if (col < 0) {
-        col = -phase & (CACHE_LINE - 1);
-        write_run(run, 0, smaller(col, stop), scaled, 1);
+    const ptrdiff_t cols = tile->cols, gap = lane_row(pass, 0, 1) - lane_row(pass, 0, 0);
+    NOT_UNROLLED for (ptrdiff_t vector = 0; vector < vectors_of(pass); vector++) {
+        const ptrdiff_t first = lane_row(pass, vector, 0);
+        double *out = output_row(tile, pass, first, direction);
+        vec runs[WIDTH];
+        load_transposed(runs, steps + vector * WIDTH, pass.pitch);
+        UNROLLED for (int l = 0; l < WIDTH; l++, out += gap * tile->kept_rows.stride) {
+            const ptrdiff_t row = first + l * gap, col = t - row;
+            const ptrdiff_t count = row < pass.height ? cols : 0;
+            const vec u = unscaled(tile, pass, row, col, runs[l]);
+            __builtin_prefetch(out + (col + PREFETCH) * direction, 1);
+            if (direction < 0)
+                store_inside(out + 1 - cols, cols - WIDTH - col, count, reversed(u));
+            else if (whole)
+                store(out + col, u);
+            else
+                store_inside(out, col, count, u);
+            __asm__("" : "+r"(out)); /* one pointer that moves, where one to a lane would spill */
+        }
     }
-    for (; col + CACHE_LINE <= stop; col += CACHE_LINE)
-        UNROLLED for (int i = 0; i < CACHE_LINE; i += WIDTH)
-            stream(run.row + col + i, run_values(run, col + i, scaled));
-    if (stop == cols)
-        write_run(run, col, stop, scaled, 1);
 }
 
 INLINE void write_dense(const tile_t *tile, pass_t pass, ptrdiff_t begin, ptrdiff_t end)
 {
-    const ptrdiff_t cols = tile->cols, direction = tile->kept_cols.stride;
-    const ptrdiff_t row_stride = tile->kept_rows.stride, steps = end - begin;
-    const ptrdiff_t vectors = pass.depth ? pass.depth : (pass.height + WIDTH - 1) / WIDTH;
-    const int streaming = tile->streaming && direction > 0;
+    const int is_full = pass.height == vectors_of(pass) * WIDTH;
+    for (ptrdiff_t t = begin; t < end; t += WIDTH) {
+        const double *steps = pass.ring + (t - begin) * pass.pitch;
+        if (tile->kept_cols.stride < 0)
+            write_steps(tile, pass, steps, t, -1, 0);
+        else if (is_full && t >= pass.height - 1 && t + WIDTH <= tile->cols)
+            write_steps(tile, pass, steps, t, 1, 1);
+        else
+            write_steps(tile, pass, steps, t, 1, 0);
+    }
+}
+
+/* Plain stores for the part of a cache line at either end of a row. */
+INLINE void write_staged(const tile_t *tile, pass_t pass, ptrdiff_t row, const double *staged,
+                         ptrdiff_t col, ptrdiff_t stop)
+{
+    for (double *out = output_row(tile, pass, row, 1); col < stop; col += WIDTH)
+        store_inside(out, col, stop, unscaled(tile, pass, row, col, load(staged + col)));
+}
+
+/* Writes whole cache lines past the cache, which spares reading them first. Rows are gathered on a
+ * stage, where the part of a line that is left over waits in front of the next steps. */
+INLINE void stream_dense(const tile_t *tile, pass_t pass, ptrdiff_t begin, ptrdiff_t end)
+{
+    const ptrdiff_t cols = tile->cols, steps = end - begin;
     double *stage = tile->stage + pass.unknown * STAGE_SIZE + CACHE_LINE;
-    for (ptrdiff_t vector = 0; vector < vectors; vector++)
+    for (ptrdiff_t vector = 0; vector < vectors_of(pass); vector++)
         for (ptrdiff_t t = 0; t < steps; t += WIDTH) {
             vec runs[WIDTH];
             load_transposed(runs, pass.ring + t * pass.pitch + vector * WIDTH, pass.pitch);
@@ -109,30 +133,34 @@ INLINE void write_dense(const tile_t *tile, pass_t pass, ptrdiff_t begin, ptrdif
                 store(stage + lane_row(pass, vector, l) * STAGE_PITCH + t, runs[l]);
         }
 
-    run_t run = {.col_scales = tile->y_terms + tile->y_stride + 1};
-    run.row = output_of(tile, pass) + (tile->kept_rows.origin + pass.first_row + 1) * row_stride +
-              (tile->kept_cols.origin + 1) * direction;
-    for (ptrdiff_t row = 0; row < pass.height; row++, run.row += row_stride, stage += STAGE_PITCH) {
+    for (ptrdiff_t row = 0; row < pass.height; row++, stage += STAGE_PITCH) {
         ptrdiff_t col = larger(0, begin - row), stop = smaller(cols, end - row);
         if (col >= stop)
             continue;
-        run.staged = stage - (begin - row);
-        run.scale = row_scale(tile, pass, row);
-        if (streaming) {
-            /* The part lines at the ends of rows get plain stores, whose misses hold up the rest. */
-            if (stop < cols && stop + 2 * steps >= cols) {
-                __builtin_prefetch(run.row + cols, 1);
-                __builtin_prefetch(run.row + pass.height * row_stride - 1, 1);
-            }
-            stream_run(run, col, stop, cols, pass.scaled);
-            memmove(stage - CACHE_LINE, stage + steps - CACHE_LINE, CACHE_LINE * sizeof(double));
-        } else if (direction > 0) {
-            write_run(run, col, stop, pass.scaled, 1);
-        } else {
-            write_run(run, col, stop, pass.scaled, -1);
+        double *out = output_row(tile, pass, row, 1);
+        const double *staged = stage - (begin - row);
+        /* The misses of plain stores would hold up the rest. */
+        if (stop < cols && stop + 2 * steps >= cols) {
+            __builtin_prefetch(out + cols, 1);
+            __builtin_prefetch(out + pass.height * tile->kept_rows.stride - 1, 1);
         }
+        const ptrdiff_t phase = (uintptr_t)out / sizeof(double) % CACHE_LINE;
+        col -= (col + phase) & (CACHE_LINE - 1);
+        if (col < 0) {
+            col = -phase & (CACHE_LINE - 1);
+            write_staged(tile, pass, row, staged, 0, smaller(col, stop));
+        }
+        for (; col + CACHE_LINE <= stop; col += CACHE_LINE)
+            UNROLLED for (ptrdiff_t i = 0; i < CACHE_LINE; i += WIDTH)
+                stream(out + col + i, unscaled(tile, pass, row, col + i, load(staged + col + i)));
+        if (stop == cols)
+            write_staged(tile, pass, row, staged, col, stop);
+        memmove(stage - CACHE_LINE, stage + steps - CACHE_LINE, CACHE_LINE * sizeof(double));
     }
 }
+
+/* Where AVX-512 was measured, plain stores with their prefetch were the quicker at any size. */
+INLINE int is_streaming(const tile_t *tile) { return WIDTH < 8 && tile->streaming; }
 
 INLINE void write_sparse(const tile_t *tile, pass_t pass, ptrdiff_t begin, ptrdiff_t end)
 {
@@ -151,7 +179,9 @@ INLINE void write_sparse(const tile_t *tile, pass_t pass, ptrdiff_t begin, ptrdi
 
 INLINE void write_kept(const tile_t *tile, pass_t pass, ptrdiff_t begin, ptrdiff_t end)
 {
-    if (tile->dense)
+    if (is_streaming(tile))
+        stream_dense(tile, pass, begin, end);
+    else if (tile->dense)
         write_dense(tile, pass, begin, end);
     else
         write_sparse(tile, pass, begin, end);
@@ -161,7 +191,7 @@ INLINE void write_next_side(const tile_t *tile, pass_t pass, ptrdiff_t begin, pt
 {
     ptrdiff_t col = tile->cols - 1;
     double *side = tile->next_side + pass.unknown * EDGE_PITCH;
-    for (ptrdiff_t row = larger(0, begin - col); row < end - col; row++)
+    for (ptrdiff_t row = larger(0, begin - col); row < smaller(pass.height, end - col); row++)
         side[pass.first_row + row + 1] = recorded(tile, pass, begin, row, col);
 }
 
@@ -169,6 +199,6 @@ INLINE void write_next_front(const tile_t *tile, pass_t pass, ptrdiff_t begin, p
 {
     ptrdiff_t row = pass.height - 1;
     double *front = tile->next_front + pass.unknown * EDGE_PITCH;
-    for (ptrdiff_t col = larger(0, begin - row); col < end - row; col++)
+    for (ptrdiff_t col = larger(0, begin - row); col < smaller(tile->cols, end - row); col++)
         front[col + 1] = recorded(tile, pass, begin, row, col);
 }

@@ -14,6 +14,7 @@
 
 static const loops_t loops = {
     .width = WIDTH,
+    .strip_depth = DEEP,
     .lines = {
         [INVARIANT_FOR_U11] = invariant_for_u11_line,
         [INVARIANT_FOR_U01] = invariant_for_u01_line,

@@ -11,7 +11,8 @@
 #endif
 
 #define INLINE static inline __attribute__((always_inline))
-#define UNROLLED _Pragma("GCC unroll 8")
+#define UNROLLED _Pragma("GCC unroll 16")
+#define NOT_UNROLLED _Pragma("GCC unroll 1")
 
 typedef double vec __attribute__((vector_size(8 * WIDTH)));
 typedef int64_t mask __attribute__((vector_size(8 * WIDTH)));
@@ -23,7 +24,46 @@ INLINE ptrdiff_t larger(ptrdiff_t a, ptrdiff_t b) { return a > b ? a : b; }
 INLINE vec load(const double *from) { return *(const unaligned_vec *)from; }
 INLINE void store(double *to, vec v) { *(unaligned_vec *)to = v; }
 
-#if WIDTH == 4
+#if WIDTH == 8
+
+INLINE vec splat(double x) { return _mm512_set1_pd(x); }
+INLINE vec reversed(vec v) { return (vec){v[7], v[6], v[5], v[4], v[3], v[2], v[1], v[0]}; }
+INLINE vec root(vec v) { return _mm512_sqrt_pd(v); }
+INLINE void stream(double *to, vec v) { _mm512_stream_pd(to, v); }
+INLINE int any(mask m) { return _mm512_movepi64_mask((__m512i)m) != 0; }
+
+INLINE vec choose(mask m, vec yes, vec no)
+{
+    return (vec)_mm512_ternarylogic_epi64((__m512i)m, (__m512i)yes, (__m512i)no, 0xca); /* m?a:b */
+}
+
+INLINE vec shift_in(vec v, double x)
+{
+    return (vec)_mm512_alignr_epi64((__m512i)splat(x), (__m512i)v, 1);
+}
+
+INLINE void load_transposed(vec v[8], const double *from, ptrdiff_t pitch)
+{
+    const __m512i low = {0, 1, 8, 9, 4, 5, 12, 13}, high = {2, 3, 10, 11, 6, 7, 14, 15};
+    UNROLLED for (int l = 0; l < 8; l += 4) {
+        vec halves[4];
+        UNROLLED for (int s = 0; s < 4; s++) {
+            const double *p = from + s * pitch + l;
+            halves[s] = _mm512_insertf64x4(_mm512_castpd256_pd512(_mm256_loadu_pd(p)),
+                                           _mm256_loadu_pd(p + 4 * pitch), 1);
+        }
+        vec even = _mm512_unpacklo_pd(halves[0], halves[1]);
+        vec odd = _mm512_unpackhi_pd(halves[0], halves[1]);
+        vec later_even = _mm512_unpacklo_pd(halves[2], halves[3]);
+        vec later_odd = _mm512_unpackhi_pd(halves[2], halves[3]);
+        v[l] = _mm512_permutex2var_pd(even, low, later_even);
+        v[l + 1] = _mm512_permutex2var_pd(odd, low, later_odd);
+        v[l + 2] = _mm512_permutex2var_pd(even, high, later_even);
+        v[l + 3] = _mm512_permutex2var_pd(odd, high, later_odd);
+    }
+}
+
+#elif WIDTH == 4
 
 INLINE vec splat(double x) { return (vec){x, x, x, x}; }
 INLINE vec reversed(vec v) { return _mm256_permute4x64_pd(v, 0x1b); }
@@ -88,6 +128,22 @@ INLINE void load_transposed(vec v[2], const double *from, ptrdiff_t pitch)
 }
 
 #endif
+
+/* Sets row[first + l] = v[l], but only from row[0] up to row[count - 1]. */
+INLINE void store_inside(double *row, ptrdiff_t first, ptrdiff_t count, vec v)
+{
+#if WIDTH == 8
+    const __m512i places = (__m512i){0, 1, 2, 3, 4, 5, 6, 7} + first;
+    const __mmask8 inside = _mm512_cmplt_epu64_mask(places, _mm512_set1_epi64(count));
+    _mm512_mask_storeu_pd(row + first, inside, v);
+#else
+    if (first >= 0 && first + WIDTH <= count)
+        store(row + first, v);
+    else
+        for (ptrdiff_t l = larger(0, -first); l < smaller(WIDTH, count - first); l++)
+            row[first + l] = v[l];
+#endif
+}
 
 INLINE vec magnitude(vec v) { return (vec)((mask)v & INT64_MAX); }
 
