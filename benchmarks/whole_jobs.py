@@ -67,7 +67,7 @@ def small() -> None:
                     pdisc.march, x, x, pdisc.Edges(bottom=edge, left=edge), scheme=scheme
                 )
                 np.testing.assert_allclose(ours().u, peer(), rtol=1e-9)
-                yield name, size, *over(peer, ours, partial(ours, check=False), rounds=300)
+                yield name, size, *over(peer, ours, partial(ours, check=False), rounds=2000)
 
     print_table(("Scheme", "Nodes a side", "Numba", "Default call", "`check=False`"), rows())
 
@@ -157,7 +157,7 @@ def tolerance() -> None:
             ours = partial(pdisc.march, x, x, kink, scheme=scheme, tol=1e-10)
             errors = [np.abs(u - exact).max() / exact.max() for u in (romberg(x), ours().u)]
             job = f"sine-Gordon on [-{end}, {end}]², errors {errors[0]:.0e} and {errors[1]:.0e}"
-            yield job, *over(partial(romberg, x), *on_threads(ours), rounds=40)
+            yield job, *over(partial(romberg, x), *on_threads(ours), rounds=200)
 
     shape, scheme = (101, 101), pdisc.Scheme.from_pde("u_xy = sin(u)")
     print_table(("101² nodes to 1e-10", "Numba and Romberg", "One thread", "Two threads"), rows())

@@ -1,5 +1,5 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
-# cython: initializedcheck=False
+# cython: initializedcheck=False, binding=False
 """The compiled jobs, one to a file of _jobs, on the innermost loops of _simd.
 
 Callers validate. The march and the sweep are wavefronts: tasks are claimed in order, and each
@@ -74,3 +74,4 @@ include "_jobs/march.pxi"
 include "_jobs/sweeps.pxi"
 include "_jobs/closed_form.pxi"
 include "_jobs/scans.pxi"
+include "_jobs/extrapolation.pxi"

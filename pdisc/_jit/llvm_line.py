@@ -33,7 +33,11 @@ _OPERATIONS: dict[str, Callable[..., Vector]] = {
 }
 _ROW = DOUBLE.as_pointer()
 LINE_T = ir.LiteralStructType([INDEX, _ROW.as_pointer(), _ROW.as_pointer(), _ROW])
-WIDTHS = {"baseline": 4, "avx2": 8, "avx512": 16}  # two registers hide latency, and more of them spill
+WIDTHS = {
+    "baseline": 4,
+    "avx2": 8,
+    "avx512": 16,
+}  # two registers hide latency, and more of them spill
 _MOST_INLINED = 12  # elementary functions; more copies only slow the compiler down
 _compiler_lock = fork_safe(threading.RLock())
 

@@ -38,7 +38,7 @@ cdef class Integrator:
 
     def __cinit__(self, const double[:] nodes):
         cdef ptrdiff_t steps = nodes.shape[0] - 1, i
-        cdef double h, a, b, before, beyond, end
+        cdef double h, over_h, a, b, shared, before, beyond, end
         self.steps, self.memory = steps, Block(6 * steps + 4, 0)
         self.weights, self.values = self.memory.start, self.memory.start + 4 * steps
         self.integrals = self.values + steps + 3
@@ -48,9 +48,11 @@ cdef class Integrator:
         for i in range(steps):
             # The integrals over (0, 1) of Lagrange's cubics on the nodes -a, 0, 1 and 1 + b.
             h = x[i + 2] - x[i + 1]
-            a, b = (x[i + 1] - x[i]) / h, (x[i + 3] - x[i + 2]) / h
-            before = -(1 + 2 * b) / (12 * a * (a + 1) * (a + b + 1))
-            beyond = -(1 + 2 * a) / (12 * b * (b + 1) * (a + b + 1))
+            over_h = 1 / h
+            a, b = (x[i + 1] - x[i]) * over_h, (x[i + 3] - x[i + 2]) * over_h
+            shared = -1 / (12 * (a * (a + 1)) * (b * (b + 1)) * (a + b + 1))
+            before = (1 + 2 * b) * (b * (b + 1)) * shared
+            beyond = (1 + 2 * a) * (a * (a + 1)) * shared
             end = 0.5 + a * before - (1 + b) * beyond
             w[i], w[steps + i] = h * before, h * (1 - before - beyond - end)
             w[2 * steps + i], w[3 * steps + i] = h * end, h * beyond

@@ -4,38 +4,44 @@
 cdef class Block:
     """Memory for doubles or pointers, aligned to a cache line. It is quicker to get than an array.
 
-    It is filled with ones, on which lanes past the end of a row raise no flag and lose no time.
-    Only the first `filled` entries are, if that is given.
+    The first `filled` entries are set to the `filler`. On ones, lanes past the end of a row raise
+    no flag and lose no time.
     """
 
     cdef void *memory
     cdef double *start
 
-    def __cinit__(self, ptrdiff_t size, ptrdiff_t filled=-1):
-        cdef ptrdiff_t i
+    def __cinit__(self, ptrdiff_t size, ptrdiff_t filled=-1, double filler=1):
         self.memory = malloc(size * sizeof(double) + 64)
         if self.memory == NULL:
             raise MemoryError
-        cdef double *start = <double *>((<size_t>self.memory + 63) & ~<size_t>63)
-        for i in range(size if filled < 0 else filled):
-            start[i] = 1
-        self.start = start
+        self.start = <double *>((<size_t>self.memory + 63) & ~<size_t>63)
+        fill(self.start, size if filled < 0 else filled, filler)
 
     def __dealloc__(self):
         free(self.memory)
 
 
+cdef inline ptrdiff_t *indices(Block block) noexcept nogil:
+    return <ptrdiff_t *>block.start
+
+
+cdef inline void fill(double *to, ptrdiff_t count, double filler) noexcept nogil:
+    cdef ptrdiff_t i
+    for i in range(count):
+        to[i] = filler
+
+
 cdef Block padded(const double[:, :] terms, ptrdiff_t direction):
     """Rows of terms, forward or backward, with the last repeated for loops that run past it."""
-    cdef ptrdiff_t length = terms.shape[1], row, i
-    cdef Block block = Block(terms.shape[0] * (length + PADDING))
+    cdef ptrdiff_t length = terms.shape[1], row
+    cdef Block block = Block(terms.shape[0] * (length + PADDING), 0)
     cdef double *to = block.start
     for row in range(terms.shape[0]):
         copy_edge(
             to, &terms[row, 0 if direction > 0 else length - 1], direction * terms.strides[1], length
         )
-        for i in range(PADDING):
-            to[length + i] = to[length - 1]
+        fill(to + length, PADDING, to[length - 1])
         to += length + PADDING
     return block
 
@@ -65,7 +71,7 @@ cdef class Job:
 
     cdef const loops_t *loops
     cdef ptrdiff_t next_task, cancelled
-    cdef ptrdiff_t[::1] progress
+    cdef Block progress  # of each task
     cdef object kernels  # they own the code that line pointers point to
     cdef readonly ptrdiff_t done, total, most_workers
 

@@ -2,6 +2,7 @@
 
 cdef enum:
     CELLS_PER_CLAIM = 262144  # small problems are claimed together, to spare the shared counter
+    NARROW_TILE = TILE_COLS // 4
 
 
 cdef class March(Job):
@@ -11,7 +12,7 @@ cdef class March(Job):
     A task is a band of rows of one problem, marched tile by tile. After the job, `first_bad[p]`
     is the flat index of the first node at which problem p broke down, or the number of nodes.
     `streaming` writes past the cache. `far_edges`, shaped like the two edges, get the values
-    opposite to them, all but the first.
+    opposite to them, all but the first. `is_shared` tells that several threads will work on it.
     """
 
     cdef const double[:, :, :] x_edge, y_edge, cell_terms
@@ -19,13 +20,13 @@ cdef class March(Job):
     cdef double[:, :, ::1] far_x, far_y
     cdef const ptrdiff_t[::1] kept_rows, kept_cols
     cdef Block x_terms, y_terms, y_terms_reversed, constants, fronts, row_ranks, col_ranks, bad
-    cdef ptrdiff_t problems, rows, cols, bands, tiles, tasks_per_claim
+    cdef ptrdiff_t problems, rows, cols, bands, tiles, tile_cols, tasks_per_claim
     cdef tile_t every_tile  # what all tiles have in common
     cdef strips_fn strips
     cdef bint keeps_far_edges, in_lanes
 
     def __init__(self, kernel, ptrdiff_t along_x, ptrdiff_t along_y, x_edge, y_edge, kept_rows,
-                 kept_cols, out, bint streaming=False, far_edges=None):
+                 kept_cols, out, bint streaming=False, bint is_shared=False, far_edges=None):
         cdef ptrdiff_t task
         self.kernels, self.x_edge, self.y_edge, self.out = kernel, x_edge, y_edge, out
         if far_edges is not None:
@@ -40,7 +41,11 @@ cdef class March(Job):
         self.describe_output(streaming)
 
         self.bands = (self.rows + TILE_ROWS - 1) // TILE_ROWS
-        self.tiles = (self.cols + TILE_COLS - 1) // TILE_COLS
+        # A band can begin one tile after the last. Strips round by their tile, so they keep theirs.
+        is_shared &= self.strips == NULL and self.problems == 1 and self.bands > 1
+        is_shared &= self.cols <= 4 * TILE_COLS
+        self.tile_cols = NARROW_TILE if is_shared else TILE_COLS
+        self.tiles = (self.cols + self.tile_cols - 1) // self.tile_cols
         self.total = self.problems * self.rows * self.cols
         self.most_workers = self.problems * min(self.bands, self.tiles)
         self.in_lanes = (
@@ -48,15 +53,15 @@ cdef class March(Job):
             and max(self.rows, self.cols) <= SMALL_SIDE
             and not self.keeps_far_edges
         )
-        self.tasks_per_claim = 1 + CELLS_PER_CLAIM // (self.rows * self.cols)
+        self.tasks_per_claim = 1 + (not is_shared) * CELLS_PER_CLAIM // (self.rows * self.cols)
         if self.in_lanes:  # round up to whole vectors
             self.tasks_per_claim += -self.tasks_per_claim & (self.loops.width - 1)
         self.bad = Block(self.bands * self.problems)
         for task in range(self.bands * self.problems):
             indices(self.bad)[task] = (self.rows + 1) * (self.cols + 1)
         if self.bands > 1:
-            self.fronts = Block(self.problems * self.out.shape[1] * (self.cols + 1))
-            self.progress = np.zeros(self.bands * self.problems, np.intp)
+            self.fronts = Block(self.problems * self.out.shape[1] * (self.cols + 1), 0)
+            self.progress = Block(self.bands * self.problems, -1, 0)
 
     cdef void describe_scheme(self, kernel, ptrdiff_t along_x, ptrdiff_t along_y) except *:
         cdef tile_t *tile = &self.every_tile
@@ -112,7 +117,11 @@ cdef class March(Job):
         cdef Block lists = Block((KNOWN_CORNERS + 1) * tile.unknowns + terms)
         cdef ptrdiff_t rings = tile.unknowns + tile.cell_term_count
         cdef ptrdiff_t scratch = tile_scratch_size(rings, tile.y_term_count if tile.strip else 1)
-        cdef Block memory = Block(4 * edge + scratch + stage, 4 * edge + rings * RING_SIZE)
+        cdef Block memory = Block(4 * edge + scratch + stage, 0)
+        cdef ptrdiff_t longest = min(<ptrdiff_t>TILE_COLS, max(self.rows, self.cols)), k
+        for k in range(4 * tile.unknowns):
+            fill(memory.start + k * EDGE_PITCH, longest + PADDING, 1)
+        fill(memory.start + 4 * edge, rings * RING_SIZE if self.strips == NULL else 0, 1)
         tile.outputs = <double **>lists.start
         tile.inputs = <const double **>lists.start + tile.unknowns
         tile.front, tile.next_front = memory.start, memory.start + edge
@@ -152,7 +161,7 @@ cdef class March(Job):
 
     cdef void march_band(self, ptrdiff_t band, ptrdiff_t problem, tile_t *tile) noexcept nogil:
         cdef ptrdiff_t row = band * TILE_ROWS, task = band * self.problems + problem
-        cdef ptrdiff_t number, col, k, node
+        cdef ptrdiff_t before = task - self.problems, number, col, k, node
         cdef double *side = <double *>tile.side
         tile.rows = min(<ptrdiff_t>TILE_ROWS, self.rows - row)
         tile.x_terms = self.x_terms.start + row
@@ -164,13 +173,13 @@ cdef class March(Job):
                 tile.rows + 1,
             )
         for number in range(self.tiles):
-            col = number * TILE_COLS
+            col = number * self.tile_cols
             if band == 0:
                 if shared_read(&self.cancelled):
                     return
-            elif not wait_for(&self.progress[task - self.problems], number + 1, &self.cancelled):
+            elif not wait_for(indices(self.progress) + before, number + 1, &self.cancelled):
                 return
-            tile.cols = min(<ptrdiff_t>TILE_COLS, self.cols - col)
+            tile.cols = min(self.tile_cols, self.cols - col)
             tile.y_terms = self.y_terms.start + col
             tile.y_terms_reversed = self.y_terms_reversed.start + (self.cols - 1 - col)
             if tile.cell_term_count:
@@ -186,7 +195,7 @@ cdef class March(Job):
             for k in range(tile.unknowns):
                 self.hand_on(tile, band, problem, k)
             if band + 1 < self.bands:
-                shared_write(&self.progress[task], number + 1)
+                shared_write(indices(self.progress) + task, number + 1)
         self.keep_edges(problem, row, tile.rows)
         for k in range(tile.unknowns if self.keeps_far_edges else 0):
             copy_edge(&self.far_x[problem, k, row + 1], side + k * EDGE_PITCH + 1, 8, tile.rows)
@@ -257,13 +266,9 @@ cdef void abandon(tile_t *tile) noexcept nogil:
             tile.next_front[k * EDGE_PITCH + j + 1] = NAN
 
 
-cdef inline ptrdiff_t *indices(Block block) noexcept nogil:
-    return <ptrdiff_t *>block.start
-
-
 cdef Block ranks(const ptrdiff_t[::1] kept, ptrdiff_t cells):
     """How many kept nodes come before each node, and before the end."""
-    cdef Block counts = Block(cells + 2)
+    cdef Block counts = Block(cells + 2, 0)
     cdef ptrdiff_t node, count = 0
     for node in range(cells + 2):
         indices(counts)[node] = count

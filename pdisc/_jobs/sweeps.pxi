@@ -49,7 +49,7 @@ cdef class Sweeps(Job):
         self.most_workers = 1 if careful else max(
             1, min(SLOTS // 2, sweeps, min(u.shape) // LINES_PER_STEP)
         )
-        self.progress = np.zeros(SLOTS * SLOT_SIZE, np.intp)
+        self.progress = Block(SLOTS * SLOT_SIZE, -1, 0)
         self.origins = np.empty(self.line_count, np.intp)
         for line in range(self.line_count):
             self.origins[line] = size - self.first_on(line, 0)
@@ -143,7 +143,7 @@ cdef class Sweeps(Job):
         cdef ptrdiff_t first = task * self.sweeps_per_task, sweep, line, begin, end = 0
         cdef ptrdiff_t sweeps = min(self.sweeps_per_task, self.total - first)
         cdef ptrdiff_t lag = REACH * (sweeps - 1), lines = self.line_count
-        cdef ptrdiff_t *leader = &self.progress[(task + SLOTS - 1) % SLOTS * SLOT_SIZE]
+        cdef ptrdiff_t *leader = &indices(self.progress)[(task + SLOTS - 1) % SLOTS * SLOT_SIZE]
         left_range()
         while end - lag < lines:
             begin, end = end, end + LINES_PER_STEP
@@ -153,7 +153,7 @@ cdef class Sweeps(Job):
                 for line in range(max(0, begin - REACH * sweep), min(lines, end - REACH * sweep)):
                     self.relax_line(line, first + sweep + 1 == self.total, scratch, stride)
             shared_write(
-                &self.progress[task % SLOTS * SLOT_SIZE], task * lines + min(lines, end - lag)
+                &indices(self.progress)[task % SLOTS * SLOT_SIZE], task * lines + min(lines, end - lag)
             )
         if self.quick and left_range():
             shared_write(&self.failed, 1)

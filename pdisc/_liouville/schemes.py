@@ -54,15 +54,15 @@ class LiouvilleScheme(Discretization):
         return self.known_order
 
     def kernel(self, x: Floats, y: Floats, corner: Corner) -> Kernel:
-        x_terms, y_terms = _steps_twice(x), _steps_twice(y)
+        x_terms = kernels.steps_of(x, with_inverses=True)
+        y_terms = kernels.steps_of(y, with_inverses=True)
         if self.is_wide:
             x_terms = _at_both_ends(np.gradient(x), corner.along_x)
             y_terms = _at_both_ends(np.gradient(y), corner.along_y)
+        elif self.name == "lattice":
+            x_terms[1], y_terms[1] = x_terms[0], y_terms[0]
         if self.name == "lattice":
             x_terms /= 2
-        else:
-            np.reciprocal(x_terms[0], x_terms[1])
-            np.reciprocal(y_terms[0], y_terms[1])
         in_strips = self.order == 1 and corner.number == 0
         address = kernels.line_address(self.name, corner.number)
         return Kernel(address, x_terms, y_terms, cell_time=0.3 if in_strips else 1.0)
@@ -109,12 +109,6 @@ class LiouvilleScheme(Discretization):
         ):
             return f"the cell's cubic has no physical root, or {causes}"
         return causes if self.order == 1 else f"{causes} or changed sign"
-
-
-def _steps_twice(nodes: Floats) -> Floats:
-    steps = np.empty((2, len(nodes) - 1))
-    steps[:] = nodes[1:] - nodes[:-1]
-    return steps
 
 
 def _at_both_ends(at_nodes: Floats, direction: int) -> Floats:

@@ -71,7 +71,7 @@ def read_edges(
     For a system, both have an axis for the unknowns before that of the nodes.
     """
     unknowns, mesh = scheme.unknowns, (x, y)
-    if len(unknowns) == 1 and not isinstance(boundary, Mapping):
+    if len(unknowns) == 1 and (type(boundary) is Edges or not isinstance(boundary, Mapping)):
         return _read_one(boundary, mesh, names, scheme.variables, scheme.allows_zero[0])
     if isinstance(boundary, int | float):
         boundary = dict.fromkeys(unknowns, boundary)

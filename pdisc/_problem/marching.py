@@ -2,7 +2,7 @@
 
 from pdisc._native import kernels
 from pdisc._runtime.arrays import Floats, Indices
-from pdisc._runtime.threads import run
+from pdisc._runtime.threads import run, threads_for
 
 from .discretization import Kernel
 from .output import for_kernels, is_worth_streaming
@@ -21,9 +21,12 @@ def march_into(
     flat, is_copy = for_kernels(u, (*x_edge.shape[:2], len(rows), len(cols)))
     along_x, along_y = problem.corner.along_x, problem.corner.along_y
     out, streaming = problem.in_marching_order(flat), is_worth_streaming(u)
-    job = kernels.March(kernel, along_x, along_y, x_edge, y_edge, rows, cols, out, streaming)
-    title = "march" if progress else None
-    run(job, workers, job.total * kernel.cell_time, holds_gil=kernel.holds_gil, progress=title)
+    nanoseconds = len(x_edge) * problem.node_count * kernel.cell_time
+    workers, title = threads_for(nanoseconds, workers), "march" if progress else None
+    job = kernels.March(
+        kernel, along_x, along_y, x_edge, y_edge, rows, cols, out, streaming, workers > 1
+    )
+    run(job, workers, nanoseconds, holds_gil=kernel.holds_gil, progress=title)
     kernel.check()
     if is_copy:
         u[...] = flat.reshape(u.shape)

@@ -37,16 +37,13 @@ class Problem:
     # In place of `every`, a trial march may keep any nodes, among them the first and the last.
     chosen_nodes: Nodes | None = None
 
-    @property
-    def kept(self) -> Nodes:
-        return self.chosen_nodes or (
-            kept_nodes(len(self.x), self.every[0]),
-            kept_nodes(len(self.y), self.every[1]),
+    def __post_init__(self) -> None:
+        rows, cols = len(self.x), len(self.y)
+        self.node_count = rows * cols
+        self.kept: Nodes = self.chosen_nodes or (
+            kept_nodes(rows, self.every[0]),
+            kept_nodes(cols, self.every[1]),
         )
-
-    @property
-    def node_count(self) -> int:
-        return len(self.x) * len(self.y)
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
@@ -56,6 +53,13 @@ class Problem:
     def kept_shape(self) -> tuple[int, ...]:
         rows, cols = self.kept
         return (*self.edges[self.corner.x_edge].shape[:-1], len(rows), len(cols))
+
+    def kept_coordinates(self) -> tuple[Floats, Floats]:
+        return self.x.take(self.kept[0]), self.y.take(self.kept[1])
+
+    def is_whole(self, first_bad: Indices) -> bool:
+        """Whether no member of a march has a bad node. A list is quicker here than NumPy."""
+        return first_bad.tolist().count(self.node_count) == len(first_bad)
 
     def corner_edges(self) -> tuple[Floats, Floats]:
         """The two edges at the corner, with the axes (problem, unknown, node)."""

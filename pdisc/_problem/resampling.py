@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from pdisc._native import kernels
 from pdisc._runtime.arrays import Floats, Indices
 from pdisc._runtime.machine import require_memory
 
@@ -14,16 +15,16 @@ def centres(nodes: Floats) -> Floats:
 
 def subdivided(nodes: Floats, parts: int) -> Floats:
     """Each step cut into equal parts."""
-    finer = np.empty((len(nodes) - 1) * parts + 1)
-    finer[:-1] = (nodes[:-1, None] + np.diff(nodes)[:, None] * (np.arange(parts) / parts)).ravel()
-    finer[-1] = nodes[-1]
-    return finer
+    if parts == 1:
+        return nodes
+    return kernels.cut_steps(nodes, np.array([part / parts for part in range(parts)]))
 
 
 def places_in(nodes: Floats, points: Floats) -> Indices:
     """The index of the last of the monotone `nodes` that does not come after each point."""
-    direction = 1 if nodes[-1] >= nodes[0] else -1
-    return np.searchsorted(direction * nodes, direction * points, side="right") - 1
+    if nodes[-1] < nodes[0]:
+        nodes, points = -nodes, -points
+    return nodes.searchsorted(points, "right") - 1
 
 
 def interpolated(values: Floats, nodes: Floats, points: Floats, size: int) -> Floats:

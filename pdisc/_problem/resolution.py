@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pdisc._native import kernels
 from pdisc._runtime.arrays import Floats, Indices
 
 from .resampling import places_in
@@ -28,20 +28,14 @@ _LINES = (5, 64)
 
 
 @cache
-def _hierarchy(parts: int) -> tuple[Floats, Indices, Indices, Indices]:
-    """Fractions of a step, split again and again; and for each inner one, the two it split."""
-    inner = np.arange(1, parts)
-    left, right = inner - (inner & -inner), inner + (inner & -inner)
-    fractions = np.linspace(0, 1, parts + 1)
-    for i in np.argsort(left - right, kind="stable"):
-        fractions[i + 1] = fractions[left[i]] + _SPLIT * (fractions[right[i]] - fractions[left[i]])
-    return fractions, left, right, inner
-
-
-def _is_off_chord(left: Floats, middle: Floats, right: Floats, spread: Floats) -> NDArray[np.bool_]:
-    """Whether any row is farther from its chord than a tenth of its spread and 2% of itself."""
-    surplus = np.abs(middle - (left + _SPLIT * (right - left)))
-    return ~np.logical_and.reduce(surplus <= 0.1 * spread + 0.02 * np.abs(middle))
+def _hierarchy(parts: int) -> tuple[Floats, Indices]:
+    """Fractions of a step, split again and again. Each splits those at its reach on both sides."""
+    places = np.arange(parts, dtype=np.intp)
+    fractions, reaches = np.linspace(0, 1, parts + 1), places & -places
+    for i in np.argsort(-reaches)[:-1]:
+        left, right = fractions[i - reaches[i]], fractions[i + reaches[i]]
+        fractions[i] = left + _SPLIT * (right - left)
+    return fractions[:-1], reaches
 
 
 def lacking_nodes(nodes: Floats, profile: Profile, rows: int = 1) -> Floats:
@@ -51,37 +45,32 @@ def lacking_nodes(nodes: Floats, profile: Profile, rows: int = 1) -> Floats:
     features, and then by halving, which closes in on jumps and singular points.
     """
     wanted = min(SAMPLES, _MOST_VALUES // max(rows, 1)) // (len(nodes) - 1)
-    fractions, left, right, inner = _hierarchy(max(2, 2 ** int(wanted).bit_length()))
-    points = nodes[:-1, None] + np.diff(nodes)[:, None] * fractions
-    points[:, -1] = nodes[1:]
+    fractions, reaches = _hierarchy(max(2, 2 ** int(wanted).bit_length()))
+    points = kernels.cut_steps(nodes, fractions)
     with np.errstate(all="ignore"):
-        values = profile(points.ravel()).reshape(-1, points.size)
-        finite = values if np.isfinite(values).all() else np.nan_to_num(values, posinf=0, neginf=0)
-        spread = np.abs(finite - finite.mean(axis=1, keepdims=True)).mean(axis=1, keepdims=True)
-        values = values.reshape(-1, *points.shape)
-        off = _is_off_chord(
-            values[..., left], values[..., 1:-1], values[..., right], spread[:, None]
-        )
-        if not off.any():
+        values = np.ascontiguousarray(profile(points), float).reshape(-1, len(points))
+        spreads = kernels.spreads(values)
+        if (kept := kernels.off_chords(values, reaches, _SPLIT, spreads)) is None:
             return nodes[:0]
-        kept = np.zeros(points.shape, dtype=bool)
-        kept[:, 1:-1], kept[:, 0], kept[-1, -1] = off, True, True
-        for size in np.unique(right - left):  # a point brings the two that it split
-            steps, places = np.nonzero(kept[:, 1:-1] & (right - left == size))
-            kept[steps, left[places]] = kept[steps, right[places]] = True
-        kept[:-1, -1] = False
-        halved = _halved(points[kept], values[:, kept], profile, spread)
-    return np.setdiff1d(np.concatenate([points[:, inner][kept[:, inner]], halved]), nodes)
+        for reach in np.unique(reaches[1:]):  # a point brings the two that it split
+            places = reach + 2 * reach * np.flatnonzero(kept[reach :: 2 * reach])
+            kept[places - reach] = kept[places + reach] = True
+        kept[:: len(fractions)] = True
+        halved = _halved(points[kept], values[:, kept], profile, spreads)
+    return np.setdiff1d(np.concatenate([points[kept], halved]), nodes)
 
 
-def _halved(points: Floats, values: Floats, profile: Profile, spread: Floats) -> Floats:
+def _halved(points: Floats, values: Floats, profile: Profile, spreads: Floats) -> Floats:
     starts, ends, at_starts, at_ends = points[:-1], points[1:], values[:, :-1], values[:, 1:]
-    added = points[:0]
+    added, reaches = points[:0], np.array([0, 1, 0], np.intp)
     for _ in range(_MOST_HALVINGS):
         middles = starts + _SPLIT * (ends - starts)
         at_middles = profile(middles).reshape(len(values), -1)
-        split = _is_off_chord(at_starts, at_middles, at_ends, spread)
-        split &= np.abs(ends - starts) > _SHORTEST_STEP * np.abs(middles)
+        triples = np.stack([at_starts, at_middles, at_ends], axis=-1)
+        triples = np.ascontiguousarray(triples).reshape(len(values), -1)
+        if (off := kernels.off_chords(triples, reaches, _SPLIT, spreads)) is None:
+            break
+        split = off[1::3] & (np.abs(ends - starts) > _SHORTEST_STEP * np.abs(middles))
         split &= np.isfinite(at_middles).all(axis=0)  # or it is outside the formula's domain
         if not split.any() or len(added) > _MOST_ADDED:
             break
@@ -119,9 +108,9 @@ def lacking_for_coefficient(
 
 def joined(nodes: Floats, others: Sequence[Floats]) -> Floats:
     """The nodes, with those of the others that are not so near one that a step would vanish."""
-    extra = np.unique(np.concatenate([nodes[:0], *others]))
-    if not len(extra):
+    if not any(map(len, others)):
         return nodes
+    extra = np.unique(np.concatenate(others))
     places, least = places_in(nodes, extra), _SHORTEST_STEP / 8 * np.abs(extra)
     following = nodes[np.minimum(places + 1, len(nodes) - 1)]
     gaps = np.minimum(np.abs(extra - nodes[places]), np.abs(extra - following))
@@ -131,6 +120,8 @@ def joined(nodes: Floats, others: Sequence[Floats]) -> Floats:
 
 def less_tight(nodes: Floats, own: Floats) -> Floats:
     """Without the last three halvings wherever those ran out, but with a mesh's `own` nodes."""
+    if len(nodes) == len(own):
+        return nodes
     steps = np.abs(np.diff(nodes))
     if steps.min() > 1e3 * _SHORTEST_STEP * np.abs(nodes).max():
         return nodes

@@ -62,9 +62,9 @@ def with_jumps_moved(problem: Problem) -> list[Problem]:
 def lacking(problem: Problem) -> tuple[list[Floats], list[Floats]]:
     """The nodes that the noted edges and the coefficients need, along x and along y."""
     found: tuple[list[Floats], list[Floats]] = [], []
-    for extras, name in zip(found, corner_nodes(problem), strict=True):
+    for axis, name in enumerate(corner_nodes(problem) if problem.arrays else ()):
         if f"{name}_extra_nodes" in problem.arrays:
-            extras.append(problem.arrays[f"{name}_extra_nodes"])
+            found[axis].append(problem.arrays[f"{name}_extra_nodes"])
     for coefficient in problem.scheme.coefficient_functions():
         more = lacking_for_coefficient(coefficient, problem.x, problem.y)
         for extras, extra in zip(found, more, strict=True):
@@ -85,7 +85,9 @@ def on_mesh(
     """
     edges, keep_sign = {}, not any(problem.scheme.allows_zero)
     for (name, old), new in zip(corner_nodes(problem).items(), mesh, strict=True):
-        if functions and name in functions:
+        if new is old:
+            edges[name] = problem.edges[name]
+        elif functions and name in functions:
             edges[name] = functions[name](new)
         elif (samples := problem.arrays.get(f"{name}_samples")) is not None:
             edges[name] = interpolated(samples, problem.arrays[f"{name}_points"], new, 2)
@@ -127,7 +129,7 @@ def coarsened(problem: Problem, factor: int) -> tuple[Problem, Nodes]:
     return trial, (shared_rows, shared_cols)
 
 
-def only(problem: Problem, members: Indices) -> Problem:
+def only(problem: Problem, members: range | Indices) -> Problem:
     """Some members of the batch, as a batch with one axis."""
     batch_axes = len(problem.batch_shape)
 

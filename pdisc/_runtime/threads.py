@@ -57,6 +57,14 @@ def checked_workers(workers: int | None) -> int | None:
     return None if workers is None else whole_number("workers", workers, 1)
 
 
+def threads_for(nanoseconds: float, workers: int | None) -> int:
+    """As many as were asked for, or else as gain on a job of about this duration."""
+    if workers is not None:
+        return workers
+    worthwhile = int(nanoseconds / _WORTH_A_THREAD)
+    return min(worthwhile, usable_cores()) if worthwhile > 1 else 1
+
+
 def run(
     job: Job,
     workers: int | None,
@@ -69,13 +77,11 @@ def run(
 
     The caller helps with a brief job. During a long one it only waits, and so hears Ctrl-C.
     """
-    if nanoseconds < _WORTH_A_THREAD and workers in (None, 1) and not (holds_gil or progress):
-        return job.work()
-    if workers is None:
-        worthwhile = int(nanoseconds / _WORTH_A_THREAD)
-        workers = min(worthwhile, usable_cores()) if worthwhile > 1 else 1
-    workers = 1 if holds_gil else max(1, min(workers, job.most_workers, _MOST_THREADS))
+    workers = 1 if holds_gil else threads_for(nanoseconds, workers)
     caller_helps = nanoseconds < _TOO_BRIEF_TO_INTERRUPT and not holds_gil
+    if caller_helps and workers == 1 and not progress:
+        return job.work()
+    workers = max(1, min(workers, job.most_workers, _MOST_THREADS))
     with progress_bar(progress, job.total) as show_progress:
         if caller_helps and workers == 1:
             job.work()

@@ -83,7 +83,7 @@ def _along_axis(nodes: Floats, place: int, ignores_neighbours: bool) -> Floats:
     if place in (1, 2):
         return nodes[1:] if place == 2 else nodes[:-1]
     if place == 5 or ignores_neighbours:
-        steps = nodes[1:] - nodes[:-1]
+        steps = kernels.steps_of(nodes)[0]
         return steps if place > 3 else nodes[1:] + steps if place else nodes[:-1] - steps
     wide = with_nodes_beyond(nodes)
     return (wide[place:] if place < 4 else np.diff(wide)[place - 4 :])[: len(nodes) - 1]
@@ -122,15 +122,14 @@ def program_for(
 def kernel_of(
     program: Program, coefficients: Coefficients, x: Floats, y: Floats, ignores_neighbours: bool
 ) -> Kernel:
-    values = coefficients.inputs(program.term_steps, x, y, ignores_neighbours)
-    with np.errstate(all="ignore"):
-        compute([step for step in program.term_steps if step not in values], values)
+    values = coefficients.inputs(program.term_inputs, x, y, ignores_neighbours)
+    if program.term_steps:
+        with np.errstate(all="ignore"):
+            compute(program.term_steps, values)
 
     def table(kind: str, length: int) -> Floats:
-        rows = np.empty((len(program.terms[kind]), length))
-        for place, term in enumerate(program.terms[kind]):
-            rows[place] = values[term].ravel()
-        return rows
+        rows = [values[term].reshape(1, length) for term in program.terms[kind]]
+        return rows[0] if len(rows) == 1 else np.concatenate([np.empty((0, length)), *rows])
 
     code = compile_line(program.line, kernels.instruction_set())
     strip = None

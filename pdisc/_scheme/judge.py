@@ -39,10 +39,12 @@ from pdisc._runtime.arrays import Floats, Indices
 from pdisc._runtime.errors import InputError, UndecidedError
 
 Lacking = tuple[list[Floats], list[Floats]]
+Members = range | Indices  # of a batch
 
 # A gap to a coarser march that leaves an error under 10% at any order above 0.4.
 _SMALL_GAP = 0.03
 _UNRELATED = 0.3  # a larger gap no longer grows with the step, so it tells no order
+_UNKNOWN_GAPS = np.array([np.inf])
 # From one gap to the next, at half the step. First order gives 0.5, and a pole about 1.
 _STALLED_RATIO, _SLOWEST_RATIO = 0.6, 0.9
 _ROUNDING = 1e-9  # a smaller part of a value may be all rounding, and is no scale
@@ -61,7 +63,9 @@ class JudgeByTrials(Judge):
     def examine_march(
         self, problem: Problem, u: Floats, first_bad: Indices, workers: int | None
     ) -> Findings:
-        members = (first_bad == problem.node_count).nonzero()[0]
+        members: Members = range(len(first_bad))
+        if not problem.is_whole(first_bad):
+            members = np.flatnonzero(first_bad == problem.node_count)
         if not len(members):
             return Findings({})
         try:
@@ -121,14 +125,12 @@ class JudgeByTrials(Judge):
         return mismatch, _too_coarse(problem, error) if error > DOUBTFUL_ERROR else None
 
 
-def _doubt(problem: Problem, u: Floats, members: Indices, workers: int | None) -> str | None:
+def _doubt(problem: Problem, u: Floats, members: Members, workers: int | None) -> str | None:
     """The warning that these members of the batch deserve."""
     extra = lacking(problem)
-    is_sharp = any(
-        f"{name}_samples" not in problem.arrays and kernels.largest_kink(edge) > SHARP_KINK
-        for name, edge in zip(corner_nodes(problem), problem.corner_edges(), strict=True)
-    )
-    gaps = np.full(len(members), np.inf)
+    (x_name, y_name), (x_edge, y_edge) = corner_nodes(problem), problem.corner_edges()
+    is_sharp = _is_sharp(problem, x_name, x_edge) or _is_sharp(problem, y_name, y_edge)
+    gaps = _UNKNOWN_GAPS
     if is_sharp and (cases := with_jumps_moved(problem)):
         doubts = (_doubt(case, u, members, workers) for case in cases)
         return next(
@@ -137,10 +139,11 @@ def _doubt(problem: Problem, u: Floats, members: Indices, workers: int | None) -
     for factor in _coarsenings(problem, len(members)):
         if len(members) < len(u):
             problem, u = only(problem, members), u[members]
-        wider, gaps = gaps, _gaps_to_coarser(problem, u, extra, factor, workers)
+        found = _gaps_to_coarser(problem, u, extra, factor, workers)
         # A sharp feature of an edge may lie between the nodes that the two meshes share.
-        if not is_sharp and gaps.max() <= _SMALL_GAP:
+        if found is None and not is_sharp:
             return None
+        wider, gaps = gaps, np.zeros(len(u)) if found is None else found
         doubted = is_sharp | ~((gaps <= _SMALL_GAP) | _converge_clearly(problem, wider, gaps))
         members, gaps = doubted.nonzero()[0], gaps[doubted]
         if not len(members):
@@ -148,6 +151,10 @@ def _doubt(problem: Problem, u: Floats, members: Indices, workers: int | None) -
     if len(members) < len(u):
         problem, u = only(problem, members), u[members]
     return _doubt_by_refining(problem, u, extra, gaps, workers)
+
+
+def _is_sharp(problem: Problem, name: str, edge: Floats) -> bool:
+    return kernels.largest_kink(edge) > SHARP_KINK and f"{name}_samples" not in problem.arrays
 
 
 def _coarsenings(problem: Problem, members: int) -> list[int]:
@@ -169,17 +176,18 @@ def _converge_clearly(problem: Problem, wider: Floats, gaps: Floats) -> np.ndarr
 
 def _gaps_to_coarser(
     problem: Problem, u: Floats, extra: Lacking, factor: int, workers: int | None
-) -> Floats:
-    """For each member, as a part of the solution's range, which no large offset can hide."""
+) -> Floats | None:
+    """For each member, as a part of its range, which no offset can hide. None if all are small."""
     trial, shared = coarsened(problem, factor)
     if any(extra):
         mesh = joined(trial.x, extra[0]), joined(trial.y, extra[1])
-        trial = on_mesh(problem, mesh, _coordinates(trial))
+        trial = on_mesh(problem, mesh, trial.kept_coordinates())
         _require_affordable(problem, trial)
     coarse = marched(trial, workers)
-    gaps, low, high = kernels.compare(u, shared[0], shared[1], coarse)
-    if (gaps <= _SMALL_GAP * (high - low)).all():
-        return np.zeros(len(u)) if factor == 2 or len(u) == 1 else _relative(gaps, high - low)
+    compared, worst = kernels.compare(u, shared[0], shared[1], coarse)
+    if worst <= _SMALL_GAP:
+        return None
+    gaps, low, high = compared
     return _relative(gaps, _scales(problem, low, high, coarse)[1])
 
 
@@ -196,9 +204,9 @@ def _doubt_by_refining(
             if parts == 2:
                 raise
             break
-        errors, low, high = kernels.compare(u, *everywhere, finer)
+        errors, low, high = kernels.compare(u, *everywhere, finer)[0]
         sizes, ranges = _scales(problem, low, high, finer)
-        changes = kernels.compare(last, *everywhere, finer)[0]
+        changes = kernels.compare(last, *everywhere, finer)[0][0]
         wider, gaps = gaps, _relative(changes, ranges)
         errors, changes = _relative(errors, sizes), _relative(changes, sizes)
         with np.errstate(all="ignore"):
@@ -221,11 +229,6 @@ def _doubt_by_refining(
     )
 
 
-def _coordinates(problem: Problem) -> tuple[Floats, Floats]:
-    rows, cols = problem.kept
-    return problem.x[rows], problem.y[cols]
-
-
 def _finer(problem: Problem, extra: Lacking, parts: int, workers: int | None) -> Floats:
     """The kept values on the mesh with the extra nodes, and each step cut into parts."""
     x, y = (
@@ -233,7 +236,7 @@ def _finer(problem: Problem, extra: Lacking, parts: int, workers: int | None) ->
         subdivided(joined(problem.y, extra[1]), parts),
     )
     _require_affordable(problem, replace(problem, x=x, y=y))
-    return marched(on_mesh(problem, (x, y), _coordinates(problem)), workers)
+    return marched(on_mesh(problem, (x, y), problem.kept_coordinates()), workers)
 
 
 def _require_affordable(problem: Problem, trial: Problem) -> None:

@@ -31,7 +31,8 @@ class Program:
     line: Line
     method: str
     terms: dict[str, list[Value]]  # in the mesh and the parameters, for each of _TERM_KINDS
-    term_steps: list[Value]  # all that the terms need, in order
+    term_inputs: list[Value]  # what the terms read
+    term_steps: list[Value]  # and all else that they need, in order
     cell_time: float
 
 
@@ -51,7 +52,10 @@ def program_of(solved: Solved) -> Program:
         if value.op == "given" and value.label[0] == "cell_terms":
             inputs[value] = line_input(first + len(rows) + value.label[1], value.varies)
     cell_time = 0.1 + sum(_TIMES.get(step.op, 15.0) for step in in_line)
-    return Program(line.replaced(inputs), solved.method, terms, in_order(handed), cell_time)
+    read = [step for step in in_order(handed) if step.op == "given"]
+    return Program(
+        line.replaced(inputs), solved.method, terms, read, in_order(handed, set(read)), cell_time
+    )
 
 
 def _can_be_handed(value: Value) -> bool:

@@ -1,12 +1,14 @@
 /* A tile of any scheme, by handing its anti-diagonals to the scheme's line function. */
 
 /* Long diagonals amortize the call. But each row of a pass is a stream to or from memory when
- * nodes are stored or cells have terms, and then short diagonals and long runs are better. */
+ * nodes are stored or cells have terms, and then short diagonals and long runs are better,
+ * unless the tile is small. */
 enum {
     TALL_HEIGHT = TILE_ROWS,
-    TALL_STEPS = 4,
-    LOW_HEIGHT = MOST_STAGED_ROWS,
-    LOW_STEPS = 24,
+    TALL_STEPS = 8,
+    SYSTEM_STEPS = 4, /* so that all its rings stay in the cache */
+    LOW_HEIGHT = WIDTH == 8 ? 48 : MOST_STAGED_ROWS,
+    LOW_STEPS = WIDTH == 8 ? 8 : 24,
     LEAD = 8, /* a step has the node above its first row in front of it, and stays aligned */
     OVERRUN = 32, /* and room after it for the last vector of a line */
 };
@@ -67,6 +69,18 @@ static void mark_breakdown(tile_t *tile, const line_t *line, ptrdiff_t first_row
     }
 }
 
+/* Fetches a cache line for every eighth row, in turn, so memory works while cells are solved. */
+INLINE void prefetch_output(const tile_t *tile, pass_t pass, ptrdiff_t unknown, ptrdiff_t t)
+{
+    const ptrdiff_t direction = tile->kept_cols.stride, first = t % CACHE_LINE;
+    const double *ahead = output_row(tile, pass, first, direction) + unknown * tile->out_pitch +
+                          (t - first + PREFETCH / 2) * direction;
+    for (ptrdiff_t row = first; row < pass.height; row += CACHE_LINE) {
+        __builtin_prefetch(ahead, 1);
+        ahead += CACHE_LINE * (tile->kept_rows.stride - direction);
+    }
+}
+
 /* Lists so many rows of a table, and returns the end of the list. */
 INLINE const double **list_rows(const double **list, const double *first, ptrdiff_t stride,
                                 ptrdiff_t count)
@@ -83,7 +97,8 @@ INLINE void march_pass(tile_t *tile, ptrdiff_t first_row, const double *front,
                        const ptrdiff_t unknowns, int careful)
 {
     const ptrdiff_t height = smaller(full_height, tile->rows - first_row), cols = tile->cols;
-    const ptrdiff_t pitch = full_height + LEAD + OVERRUN, steps = cols + height - 1;
+    const ptrdiff_t pitch = (height + LEAD - 1) / LEAD * LEAD + LEAD + OVERRUN;
+    const ptrdiff_t steps = cols + height - 1;
     double *ring = tile->scratch + LEAD, *skewed_terms = ring + unknowns * RING_SIZE;
     const double *side = tile->side + first_row;
     const pass_t pass = {first_row, height, ring, pitch};
@@ -118,6 +133,8 @@ INLINE void march_pass(tile_t *tile, ptrdiff_t first_row, const double *front,
                       tile->cell_term_count);
             line.count = smaller(t + 1, height) - row;
             tile->line(&line);
+            for (ptrdiff_t k = 0; k < unknowns && tile->dense && !is_streaming(tile); k++)
+                prefetch_output(tile, pass, k, t);
             if (careful)
                 mark_breakdown(tile, &line, first_row + row + 1, t - row + 1);
             for (ptrdiff_t k = 0; k < unknowns && t + 1 < height; k++)
@@ -135,14 +152,14 @@ INLINE void march_pass(tile_t *tile, ptrdiff_t first_row, const double *front,
 
 INLINE void march_passes(tile_t *tile, const ptrdiff_t unknowns, int careful)
 {
-    if (tile->dense || tile->cell_term_count) {
-        /* A pass writes the next front behind the place where it reads. */
-        for (ptrdiff_t row = 0; row < tile->rows; row += LOW_HEIGHT)
-            march_pass(tile, row, row ? tile->next_front : tile->front, LOW_HEIGHT, LOW_STEPS,
-                       unknowns, careful);
-    } else {
-        march_pass(tile, 0, tile->front, TALL_HEIGHT, TALL_STEPS, unknowns, careful);
-    }
+    const int has_streams = tile->dense || tile->cell_term_count;
+    const int is_low = has_streams && (tile->rows > SMALL_SIDE / 2 || is_streaming(tile));
+    const ptrdiff_t height = is_low ? LOW_HEIGHT : TALL_HEIGHT;
+    const ptrdiff_t tall_steps = has_streams || unknowns == 1 ? TALL_STEPS : SYSTEM_STEPS;
+    /* A pass writes the next front behind the place where it reads. */
+    for (ptrdiff_t row = 0; row < tile->rows; row += height)
+        march_pass(tile, row, row ? tile->next_front : tile->front, height,
+                   is_low ? LOW_STEPS : tall_steps, unknowns, careful);
 }
 
 /* A value that is not finite spreads to the far edges, so the quick march looks only there. */

@@ -3,7 +3,7 @@
  * A strip spends much of a small tile entering and leaving it, and lanes have no such cost. The
  * arithmetic is that of strips.h, to the bit, and the caller watches the flags in the same way. */
 
-_Static_assert((2 * SMALL_SIDE + 2) * WIDTH <= SKEWED_TERM_SIZE, "a small problem must fit the scratch");
+_Static_assert((2 * SMALL_SIDE + 2) * WIDTH <= SKEWED_TERM_SIZE, "a small problem must fit");
 _Static_assert((SMALL_SIDE + 1) * WIDTH <= STAGE_SIZE, "and its side on the stage");
 
 /* Takes `height` rows from their first w to their last, and keeps all of the last row in `foot`. */

@@ -85,7 +85,8 @@ INLINE void write_steps(const tile_t *tile, pass_t pass, const double *steps, pt
             const ptrdiff_t row = first + l * gap, col = t - row;
             const ptrdiff_t count = row < pass.height ? cols : 0;
             const vec u = unscaled(tile, pass, row, col, runs[l]);
-            __builtin_prefetch(out + (col + PREFETCH) * direction, 1);
+            if (pass.depth) /* diagonals have done so already */
+                __builtin_prefetch(out + (col + PREFETCH) * direction, 1);
             if (direction < 0)
                 store_inside(out + 1 - cols, cols - WIDTH - col, count, reversed(u));
             else if (whole)
@@ -162,18 +163,20 @@ INLINE void stream_dense(const tile_t *tile, pass_t pass, ptrdiff_t begin, ptrdi
 /* Where AVX-512 was measured, plain stores with their prefetch were the quicker at any size. */
 INLINE int is_streaming(const tile_t *tile) { return WIDTH < 8 && tile->streaming; }
 
-INLINE void write_sparse(const tile_t *tile, pass_t pass, ptrdiff_t begin, ptrdiff_t end)
+INLINE void write_sparse(const tile_t *given, pass_t pass, ptrdiff_t begin, ptrdiff_t end)
 {
-    const kept_t rows = tile->kept_rows, cols = tile->kept_cols;
-    ptrdiff_t stop = rows.rank[pass.first_row + pass.height + 1];
-    for (ptrdiff_t r = rows.rank[pass.first_row + 1]; r < stop; r++) {
-        ptrdiff_t row = rows.nodes[r] - rows.origin - pass.first_row - 1;
-        ptrdiff_t first = larger(0, begin - row), last = smaller(tile->cols, end - row);
-        if (first >= last)
-            continue;
-        for (ptrdiff_t c = cols.rank[first + 1]; c < cols.rank[last + 1]; c++)
-            output_of(tile, pass)[r * rows.stride + c * cols.stride] =
-                recorded(tile, pass, begin, row, cols.nodes[c] - cols.origin - 1);
+    const tile_t tile = *given; /* a copy, which the stores cannot be feared to change */
+    const kept_t rows = tile.kept_rows, cols = tile.kept_cols;
+    /* Only these rows have a cell in the steps. */
+    const ptrdiff_t *rank = rows.rank + pass.first_row + 1;
+    const ptrdiff_t first = smaller(pass.height, larger(0, begin + 1 - tile.cols));
+    for (ptrdiff_t r = rank[first], stop = rank[smaller(pass.height, end)]; r < stop; r++) {
+        const ptrdiff_t row = rows.nodes[r] - rows.origin - pass.first_row - 1;
+        const ptrdiff_t last = cols.rank[smaller(tile.cols, end - row) + 1];
+        double *out = output_of(&tile, pass) + r * rows.stride;
+        for (ptrdiff_t c = cols.rank[larger(0, begin - row) + 1]; c < last; c++)
+            out[c * cols.stride] =
+                recorded(&tile, pass, begin, row, cols.nodes[c] - cols.origin - 1);
     }
 }
 

@@ -89,7 +89,8 @@ INLINE void run_compiled_steps(const tile_t *tile, strip_t *strip, const strip_c
     for (ptrdiff_t term = 0; term < tile->x_term_count; term++)
         *in++ = (const double *)context->x_terms[term];
     list_rows(in, context->y_terms + begin * WIDTH, SKEWED_TERM_SIZE, tile->y_term_count);
-    double *outputs[] = {(double *)strip, context->front + begin + 1, record ? context->ring : NULL};
+    double *ring = record ? context->ring : NULL;
+    double *outputs[] = {(double *)strip, context->front + begin + 1, ring};
     tile->strip(&(line_t){end - begin, tile->inputs, outputs, tile->constants});
 }
 

@@ -40,7 +40,7 @@ def conclude(
     """
     rows, cols = len(problem.x), len(problem.y)
     method = f"the {problem.scheme.name} scheme" if problem.scheme.name else "the closed form"
-    if not blow_ups and first_bad.tolist().count(rows * cols) == len(first_bad):
+    if not blow_ups and problem.is_whole(first_bad):
         return solution_of(
             problem, u, success, f"Solved {rows} x {cols} nodes with {method}.{remark}"
         )

@@ -134,10 +134,10 @@ def problem_of(solution: Solution) -> Problem:
 def solution_of(
     problem: Problem, u: Floats, success: bool, message: str, **figures: Any
 ) -> Solution:
-    rows, cols = problem.kept
+    x, y = problem.kept_coordinates()
     return Solution(
-        x=problem.x[rows],
-        y=problem.y[cols],
+        x=x,
+        y=y,
         u=u,
         success=success,
         message=message,

@@ -23,7 +23,7 @@ from pdisc._problem.problem import Problem
 from pdisc._problem.resampling import places_in, subdivided
 from pdisc._problem.resolution import joined, lacking_nodes, less_tight
 from pdisc._problem.trials import Mesh, corner_nodes, lacking, marched, on_mesh
-from pdisc._runtime.arrays import Floats, Indices
+from pdisc._runtime.arrays import SMALLEST, Floats, Indices
 from pdisc._runtime.errors import InputError
 from pdisc._runtime.machine import require_memory
 
@@ -34,7 +34,6 @@ _NEAR_ROUNDING = 1e-9  # below this, an error that stops falling is taken for ro
 _ROUNDING = 5e-17  # of the largest value, in each cell; it adds up as a random walk
 _SLOWEST_RATIO = 0.95
 _POINTS = 8  # through which sampled data are interpolated; two more tell what that costs
-_BLOCK_NODES = 2**14
 
 
 class Refinement(NamedTuple):
@@ -61,8 +60,7 @@ def refine(
             "x[1] - x[0] and y[1] - y[0], not as numbers or parameters."
         )
     require_memory(math.prod(problem.kept_shape), 7, "With tol=, keep fewer nodes with every=.")
-    base, (rows, cols) = _first_mesh(problem, functions), problem.kept
-    kept = problem.x[rows], problem.y[cols]
+    base, kept = _first_mesh(problem, functions), problem.kept_coordinates()
     table, breakdowns, data_errors = _Table(order, len(base[0]) * len(base[1])), 0, None
     for parts in _cuts(order):
         mesh = subdivided(base[0], parts), subdivided(base[1], parts)
@@ -80,11 +78,12 @@ def refine(
                 raise
             break
         finest, first_bad = trial, march_into(u, trial, kernel, workers, progress=progress)
-        table.add(parts, trial.by_problem(u))
+        is_whole = trial.is_whole(first_bad)
+        table.add(parts, trial.by_problem(u), is_whole)
         if parts == 2:
             data_errors = _errors_of_data(problem, functions, base, table.levels[-1], workers)
         # A coarse mesh may break down where a fine one does not, so that must happen thrice.
-        breakdowns = breakdowns + 1 if (first_bad < trial.node_count).any() else 0
+        breakdowns = 0 if is_whole else breakdowns + 1
         if breakdowns >= 3 and parts >= 8 and problem.options["on_breakdown"] == "raise":
             break
         if table.is_done(tol if data_errors is None else max(tol, table.relative(data_errors))):
@@ -123,7 +122,7 @@ def _errors_of_data(
     )
     if not is_sampled and (len(x), len(y)) == tuple(map(len, base)):
         return None
-    kept = problem.x[problem.kept[0]], problem.y[problem.kept[1]]
+    kept = problem.kept_coordinates()
     other = on_mesh(problem, (subdivided(x, 2), subdivided(y, 2)), kept, functions, _POINTS + 2)
     return np.abs(marched(other, workers) - values)
 
@@ -136,8 +135,11 @@ def _cuts(order: int) -> Iterator[int]:
 
 
 @cache
-def _weights(cuts: tuple[int, ...], order: int) -> tuple[Floats, Floats]:
-    """Rows of weights for the levels: each extrapolation, and its change with one level more."""
+def _weights(cuts: tuple[int, ...], order: int) -> tuple[Floats, Floats, list[float]]:
+    """Rows of weights for the levels: each extrapolation, and its change with one level more.
+
+    The third result is how much each extrapolation magnifies the rounding of the first mesh.
+    """
 
     def extrapolation(depth: int, stride: int) -> Floats:
         # The divided difference of u/h**order in h**stride annihilates the terms of the error.
@@ -148,30 +150,31 @@ def _weights(cuts: tuple[int, ...], order: int) -> tuple[Floats, Floats]:
 
     ways = list(itertools.product(range(1, len(cuts)), range(1, order + 1)))
     own = np.array([extrapolation(depth, stride) for depth, stride in ways])
-    return own, np.array([extrapolation(depth + 1, stride) for depth, stride in ways]) - own
+    changes = np.array([extrapolation(depth + 1, stride) for depth, stride in ways]) - own
+    return own, changes, np.linalg.norm(own * cuts, axis=1).tolist()
 
 
 class _Table:
     """The kept values on the latest meshes, and the best extrapolation from them."""
 
     def __init__(self, order: int, first_nodes: int) -> None:
-        self.order, self.first_nodes = order, first_nodes
+        self.order, self.rounding = order, _ROUNDING * math.sqrt(first_nodes)
         self.cuts: list[int] = []
         self.levels: list[Floats] = []
         self.history: list[float] = []  # the least change in the table, after each mesh
         self.choice: tuple[list[Floats], Floats, Floats, float] | None = None
-        self.error = math.inf
+        self.error, self.are_whole = math.inf, True
 
-    def add(self, parts: int, values: Floats) -> None:
+    def add(self, parts: int, values: Floats, is_whole: bool) -> None:
+        self.are_whole &= is_whole
         self.cuts, self.levels = [*self.cuts, parts][-_DEEPEST:], [*self.levels, values][-_DEEPEST:]
-        self.sizes = np.fmax.reduce(np.abs(values), axis=(1, 2, 3), initial=np.finfo(float).tiny)
+        self.sizes = kernels.largest_magnitudes(values)
         if len(self.levels) < 2:
             return
-        own, changes = _weights(tuple(self.cuts), self.order)
-        largest = self._largest_changes(changes)
-        noise = _ROUNDING * np.sqrt(self.first_nodes * ((own * self.cuts) ** 2).sum(axis=1))
-        way = int(np.argmin(np.maximum(largest, noise)))
-        change = float(max(largest[way], noise[way]))
+        own, changes, magnifications = _weights(tuple(self.cuts), self.order)
+        noise = [self.rounding * magnification for magnification in magnifications]
+        largest = list(map(max, self._largest(changes), noise))
+        way = largest.index(change := min(largest))
         # Where data are rough the table converges slowly, and each change is a small part of the
         # error. The changes are then summed as a geometric series, with a margin of two.
         ratio = change / self.history[-1] if self.history and 0 < self.history[-1] < math.inf else 1
@@ -182,25 +185,21 @@ class _Table:
         if is_slow and self.choice:
             # Rounding in the finest mesh moves all ways alike, but not the last mesh's result.
             shift = own[way] - np.append(self.last_weights, 0)[-len(self.cuts) :]
-            if error < (moved := float(self._largest_changes(shift[None])[0])) < math.inf:
+            (moved,) = self._largest(shift[None])
+            if error < moved < math.inf:
                 error, differences = moved, shift
         self.last_weights: Floats = own[way]
         if error <= self.error or self.error > _NEAR_ROUNDING:
             self.choice, self.error = (self.levels, own[way], differences, noise[way]), error
 
-    def _largest_changes(self, changes: Floats) -> Floats:
-        """Over the nodes where the finest mesh has a value, a block at a time to spare memory."""
-        flat = [level.reshape(len(level), math.prod(level.shape[1:])) for level in self.levels]
-        largest, width = np.zeros(len(changes)), max(1, _BLOCK_NODES // max(1, len(self.sizes)))
-        with np.errstate(all="ignore"):
-            for start in range(0, flat[0].shape[1], width):
-                block = np.stack([level[:, start : start + width] for level in flat])
-                block /= self.sizes[:, None]
-                block = block.reshape(len(flat), -1)
-                if np.isnan(block.sum()):
-                    block = np.nan_to_num(block[:, ~np.isnan(block[-1])], nan=1e200)
-                largest = np.maximum(largest, np.abs(changes @ block).max(axis=1, initial=0))
-        return np.where(largest < 1e100, largest, np.inf)
+    def _largest(self, changes: Floats) -> list[float]:
+        """Of each row of weights, over the nodes where the finest mesh has a value."""
+        largest = kernels.largest_sums(self.levels, changes, self.sizes)
+        if self.are_whole:
+            return largest
+        has_value = ~np.isnan(self.levels[-1])
+        lacks = [(np.isnan(level) & has_value).any() for level in self.levels]
+        return np.where(changes[:, lacks].any(axis=1), np.inf, largest).tolist()
 
     def is_done(self, tol: float) -> bool:
         if len(self.history) < 2:  # one gap does not show whether the table converges
@@ -218,29 +217,18 @@ class _Table:
         if self.choice is None:
             return finest, finest + np.inf
         levels, own, change, noise = self.choice
-        with np.errstate(all="ignore"):
-            offsets = {
-                i: levels[i] - levels[-1] for i in np.flatnonzero((abs(own) + abs(change))[:-1])
-            }
-            values = levels[-1] + sum(own[i] * offset for i, offset in offsets.items() if own[i])
-            errors = np.abs(sum(change[i] * offset for i, offset in offsets.items()))
-            errors = np.maximum(errors, noise * self.sizes[:, None, None, None])
-            if np.isnan(errors).any() or np.isnan(finest).any():
-                doubtful = np.isnan(errors) | np.isnan(finest)
-                return np.where(doubtful, finest, values), np.where(
-                    doubtful, finest + np.inf, errors
-                )
-        return values, errors
+        return kernels.extrapolate(levels, own, change, noise * self.sizes, finest)
 
     def relative(self, errors: Floats) -> float:
-        with np.errstate(all="ignore"):
-            largest = np.fmax.reduce(errors, axis=(1, 2, 3), initial=0) / self.sizes
-        return float(largest.max(initial=0))
+        pairs = zip(kernels.largest_magnitudes(errors).tolist(), self.sizes.tolist(), strict=True)
+        return max((error / size for error, size in pairs if error > SMALLEST), default=0.0)
 
 
 def _on_users_mesh(problem: Problem, finest: Problem, first_bad: Indices) -> Indices:
     """The user's first node at or beyond each bad node of the finest mesh."""
     found = np.full(len(first_bad), problem.node_count)
+    if finest.is_whole(first_bad):
+        return found
     for member in np.flatnonzero(first_bad < finest.node_count):
         bad = divmod(int(first_bad[member]), len(finest.y))
         m, n = (
