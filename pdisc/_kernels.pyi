@@ -71,7 +71,7 @@ class March(Job):
         kept_cols: _Indices,
         out: _Floats,
         streaming: bool = False,
-        is_shared: bool = False,
+        workers: int = 1,
         far_edges: tuple[_Floats, _Floats] | None = None,
     ) -> None: ...
 

@@ -39,7 +39,7 @@ cdef class Integrator:
     def __cinit__(self, const double[:] nodes):
         cdef ptrdiff_t steps = nodes.shape[0] - 1, i
         cdef double h, over_h, a, b, shared, before, beyond, end
-        self.steps, self.memory = steps, Block(6 * steps + 4, 0)
+        self.steps, self.memory = steps, new_block(6 * steps + 4, 0)
         self.weights, self.values = self.memory.start, self.memory.start + 4 * steps
         self.integrals = self.values + steps + 3
         self.take(&nodes[0], nodes.strides[0])

@@ -6,7 +6,7 @@ cdef enum:
 
 
 cdef Block starts_of(levels):
-    cdef Block starts = Block(len(levels))
+    cdef Block starts = new_block(len(levels))
     cdef const double[:, :, :, ::1] level
     for i, level in enumerate(levels):
         (<const double **>starts.start)[<ptrdiff_t>i] = &level[0, 0, 0, 0]
@@ -53,15 +53,15 @@ def largest_sums(levels, const double[:, ::1] weights, const double[::1] sizes):
     A node does not count if a level that has weight lacks a value there.
     """
     cdef ptrdiff_t count = len(levels), nodes = levels[0].size // max(1, sizes.shape[0])
-    cdef Block starts = starts_of(levels), peaks = Block(weights.shape[0] * BLOCK_NODES, -1, 0)
-    cdef Block largest = Block(weights.shape[0], -1, 0)
+    cdef Block starts = starts_of(levels), peaks = new_block(weights.shape[0] * BLOCK_NODES, -1, 0)
+    cdef Block largest = new_block(weights.shape[0], -1, 0)
     cdef double[BLOCK_NODES] sums
     cdef const double *values
     cdef ptrdiff_t p, block, length, way, i, n
     cdef double weight, peak
     with nogil:
         for p in range(sizes.shape[0]):
-            for block in range((nodes + BLOCK_NODES - 1) // BLOCK_NODES):
+            for block in range(parts_of(nodes, BLOCK_NODES)):
                 length = min(<ptrdiff_t>BLOCK_NODES, nodes - block * BLOCK_NODES)
                 for way in range(weights.shape[0]):
                     fill(sums, length, 0)

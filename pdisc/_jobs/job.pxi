@@ -2,24 +2,32 @@
 
 
 cdef class Block:
-    """Memory for doubles or pointers, aligned to a cache line. It is quicker to get than an array.
-
-    The first `filled` entries are set to the `filler`. On ones, lanes past the end of a row raise
-    no flag and lose no time.
-    """
+    """Memory for doubles or pointers, aligned to a cache line, and quicker to get than an array."""
 
     cdef void *memory
     cdef double *start
 
-    def __cinit__(self, ptrdiff_t size, ptrdiff_t filled=-1, double filler=1):
-        self.memory = malloc(size * sizeof(double) + 64)
-        if self.memory == NULL:
-            raise MemoryError
-        self.start = <double *>((<size_t>self.memory + 63) & ~<size_t>63)
-        fill(self.start, size if filled < 0 else filled, filler)
-
     def __dealloc__(self):
         free(self.memory)
+
+
+cdef Block new_block(ptrdiff_t size, ptrdiff_t filled=-1, double filler=1):
+    """The first `filled` entries, by default all, are set to the `filler`.
+
+    On ones, lanes past the end of a row raise no flag and lose no time.
+    """
+    cdef Block block = Block.__new__(Block)
+    block.memory = malloc(size * sizeof(double) + 64)
+    if block.memory == NULL:
+        raise MemoryError
+    block.start = <double *>((<size_t>block.memory + 63) & ~<size_t>63)
+    fill(block.start, size if filled < 0 else filled, filler)
+    return block
+
+
+cdef inline ptrdiff_t parts_of(ptrdiff_t count, ptrdiff_t size) noexcept nogil:
+    """How many of this size hold so many."""
+    return (count + size - 1) // size
 
 
 cdef inline ptrdiff_t *indices(Block block) noexcept nogil:
@@ -35,7 +43,7 @@ cdef inline void fill(double *to, ptrdiff_t count, double filler) noexcept nogil
 cdef Block padded(const double[:, :] terms, ptrdiff_t direction):
     """Rows of terms, forward or backward, with the last repeated for loops that run past it."""
     cdef ptrdiff_t length = terms.shape[1], row
-    cdef Block block = Block(terms.shape[0] * (length + PADDING), 0)
+    cdef Block block = new_block(terms.shape[0] * (length + PADDING), 0)
     cdef double *to = block.start
     for row in range(terms.shape[0]):
         copy_edge(
@@ -47,7 +55,7 @@ cdef Block padded(const double[:, :] terms, ptrdiff_t direction):
 
 
 cdef Block constants_of(kernel):
-    cdef Block block = Block(len(kernel.constants))
+    cdef Block block = new_block(len(kernel.constants))
     cdef ptrdiff_t place = 0
     for value in kernel.constants:
         block.start[place] = value

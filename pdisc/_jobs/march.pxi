@@ -2,7 +2,8 @@
 
 cdef enum:
     CELLS_PER_CLAIM = 262144  # small problems are claimed together, to spare the shared counter
-    NARROW_TILE = TILE_COLS // 4
+    WHOLE_VECTORS = 16  # rows, for any line function
+    NARROWEST_TILE = 128
 
 
 cdef class March(Job):
@@ -12,7 +13,7 @@ cdef class March(Job):
     A task is a band of rows of one problem, marched tile by tile. After the job, `first_bad[p]`
     is the flat index of the first node at which problem p broke down, or the number of nodes.
     `streaming` writes past the cache. `far_edges`, shaped like the two edges, get the values
-    opposite to them, all but the first. `is_shared` tells that several threads will work on it.
+    opposite to them, all but the first. The tiles are cut to suit so many `workers`.
     """
 
     cdef const double[:, :, :] x_edge, y_edge, cell_terms
@@ -20,13 +21,13 @@ cdef class March(Job):
     cdef double[:, :, ::1] far_x, far_y
     cdef const ptrdiff_t[::1] kept_rows, kept_cols
     cdef Block x_terms, y_terms, y_terms_reversed, constants, fronts, row_ranks, col_ranks, bad
-    cdef ptrdiff_t problems, rows, cols, bands, tiles, tile_cols, tasks_per_claim
+    cdef ptrdiff_t problems, rows, cols, bands, tiles, tile_rows, tile_cols, tasks_per_claim
     cdef tile_t every_tile  # what all tiles have in common
     cdef strips_fn strips
     cdef bint keeps_far_edges, in_lanes
 
     def __init__(self, kernel, ptrdiff_t along_x, ptrdiff_t along_y, x_edge, y_edge, kept_rows,
-                 kept_cols, out, bint streaming=False, bint is_shared=False, far_edges=None):
+                 kept_cols, out, bint streaming=False, ptrdiff_t workers=1, far_edges=None):
         cdef ptrdiff_t task
         self.kernels, self.x_edge, self.y_edge, self.out = kernel, x_edge, y_edge, out
         if far_edges is not None:
@@ -40,12 +41,7 @@ cdef class March(Job):
         self.describe_scheme(kernel, along_x, along_y)
         self.describe_output(streaming)
 
-        self.bands = (self.rows + TILE_ROWS - 1) // TILE_ROWS
-        # A band can begin one tile after the last. Strips round by their tile, so they keep theirs.
-        is_shared &= self.strips == NULL and self.problems == 1 and self.bands > 1
-        is_shared &= self.cols <= 4 * TILE_COLS
-        self.tile_cols = NARROW_TILE if is_shared else TILE_COLS
-        self.tiles = (self.cols + self.tile_cols - 1) // self.tile_cols
+        self.cut_tiles(workers if self.problems == 1 else 1)
         self.total = self.problems * self.rows * self.cols
         self.most_workers = self.problems * min(self.bands, self.tiles)
         self.in_lanes = (
@@ -53,15 +49,30 @@ cdef class March(Job):
             and max(self.rows, self.cols) <= SMALL_SIDE
             and not self.keeps_far_edges
         )
-        self.tasks_per_claim = 1 + (not is_shared) * CELLS_PER_CLAIM // (self.rows * self.cols)
+        self.tasks_per_claim = 1 + (self.problems > 1) * CELLS_PER_CLAIM // (self.rows * self.cols)
         if self.in_lanes:  # round up to whole vectors
             self.tasks_per_claim += -self.tasks_per_claim & (self.loops.width - 1)
-        self.bad = Block(self.bands * self.problems)
+        self.bad = new_block(self.bands * self.problems)
         for task in range(self.bands * self.problems):
             indices(self.bad)[task] = (self.rows + 1) * (self.cols + 1)
         if self.bands > 1:
-            self.fronts = Block(self.problems * self.out.shape[1] * (self.cols + 1), 0)
-            self.progress = Block(self.bands * self.problems, -1, 0)
+            self.fronts = new_block(self.problems * self.out.shape[1] * (self.cols + 1), 0)
+            self.progress = new_block(self.bands * self.problems, -1, 0)
+
+    cdef void cut_tiles(self, ptrdiff_t workers) noexcept:
+        """Strips round by their tile, so theirs is fixed. Other cells round alike in any tile."""
+        self.tile_rows, self.tile_cols = TILE_ROWS, TILE_COLS
+        cdef ptrdiff_t bands = parts_of(self.rows, TILE_ROWS // WHOLE_VECTORS * WHOLE_VECTORS)
+        if self.strips == NULL and bands > 1:
+            # Each thread gets as many bands, and can begin one tile after the thread before it.
+            workers = min(workers, bands)
+            bands = parts_of(bands, workers) * workers
+            self.tile_rows = parts_of(self.rows, bands * WHOLE_VECTORS) * WHOLE_VECTORS
+            if workers > 1:
+                self.tile_cols = max(<ptrdiff_t>NARROWEST_TILE, parts_of(self.cols, 4 * workers))
+                self.tile_cols = min(<ptrdiff_t>TILE_COLS, self.tile_cols)
+        self.bands = parts_of(self.rows, self.tile_rows)
+        self.tiles = parts_of(self.cols, self.tile_cols)
 
     cdef void describe_scheme(self, kernel, ptrdiff_t along_x, ptrdiff_t along_y) except *:
         cdef tile_t *tile = &self.every_tile
@@ -114,10 +125,10 @@ cdef class March(Job):
         cdef ptrdiff_t tasks = self.bands * self.problems, first
         cdef ptrdiff_t edge = tile.unknowns * EDGE_PITCH, stage = tile.unknowns * STAGE_SIZE
         cdef ptrdiff_t terms = tile.x_term_count + tile.y_term_count + tile.cell_term_count
-        cdef Block lists = Block((KNOWN_CORNERS + 1) * tile.unknowns + terms)
+        cdef Block lists = new_block((KNOWN_CORNERS + 1) * tile.unknowns + terms)
         cdef ptrdiff_t rings = tile.unknowns + tile.cell_term_count
         cdef ptrdiff_t scratch = tile_scratch_size(rings, tile.y_term_count if tile.strip else 1)
-        cdef Block memory = Block(4 * edge + scratch + stage, 0)
+        cdef Block memory = new_block(4 * edge + scratch + stage, 0)
         cdef ptrdiff_t longest = min(<ptrdiff_t>TILE_COLS, max(self.rows, self.cols)), k
         for k in range(4 * tile.unknowns):
             fill(memory.start + k * EDGE_PITCH, longest + PADDING, 1)
@@ -160,10 +171,10 @@ cdef class March(Job):
         return self.loops.march_invariant_lanes(tile, &lanes) and not left_range()
 
     cdef void march_band(self, ptrdiff_t band, ptrdiff_t problem, tile_t *tile) noexcept nogil:
-        cdef ptrdiff_t row = band * TILE_ROWS, task = band * self.problems + problem
+        cdef ptrdiff_t row = band * self.tile_rows, task = band * self.problems + problem
         cdef ptrdiff_t before = task - self.problems, number, col, k, node
         cdef double *side = <double *>tile.side
-        tile.rows = min(<ptrdiff_t>TILE_ROWS, self.rows - row)
+        tile.rows = min(self.tile_rows, self.rows - row)
         tile.x_terms = self.x_terms.start + row
         tile.out = &self.out[problem, 0, 0, 0]
         tile.kept_rows.rank, tile.kept_rows.origin = indices(self.row_ranks) + row, row
@@ -268,7 +279,7 @@ cdef void abandon(tile_t *tile) noexcept nogil:
 
 cdef Block ranks(const ptrdiff_t[::1] kept, ptrdiff_t cells):
     """How many kept nodes come before each node, and before the end."""
-    cdef Block counts = Block(cells + 2, 0)
+    cdef Block counts = new_block(cells + 2, 0)
     cdef ptrdiff_t node, count = 0
     for node in range(cells + 2):
         indices(counts)[node] = count

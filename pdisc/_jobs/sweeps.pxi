@@ -49,7 +49,7 @@ cdef class Sweeps(Job):
         self.most_workers = 1 if careful else max(
             1, min(SLOTS // 2, sweeps, min(u.shape) // LINES_PER_STEP)
         )
-        self.progress = Block(SLOTS * SLOT_SIZE, -1, 0)
+        self.progress = new_block(SLOTS * SLOT_SIZE, -1, 0)
         self.origins = np.empty(self.line_count, np.intp)
         for line in range(self.line_count):
             self.origins[line] = size - self.first_on(line, 0)
@@ -128,7 +128,7 @@ cdef class Sweeps(Job):
     def work(self):
         cdef ptrdiff_t stride = (min(self.x_size, self.y_size) + PADDING + 7) // 8 * 8, task
         # Four rows of estimates, one of old values, and the list of a line's inputs.
-        cdef Block memory = Block(5 * stride + self.most_inputs)
+        cdef Block memory = new_block(5 * stride + self.most_inputs)
         cdef double *scratch = memory.start
         with nogil:
             while not shared_read(&self.cancelled):

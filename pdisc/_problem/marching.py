@@ -24,7 +24,7 @@ def march_into(
     nanoseconds = len(x_edge) * problem.node_count * kernel.cell_time
     workers, title = threads_for(nanoseconds, workers), "march" if progress else None
     job = kernels.March(
-        kernel, along_x, along_y, x_edge, y_edge, rows, cols, out, streaming, workers > 1
+        kernel, along_x, along_y, x_edge, y_edge, rows, cols, out, streaming, workers
     )
     run(job, workers, nanoseconds, holds_gil=kernel.holds_gil, progress=title)
     kernel.check()

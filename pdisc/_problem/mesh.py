@@ -59,7 +59,7 @@ def checked_nodes(name: str, given: ArrayLike) -> Floats:
         )
     if not kernels.is_monotone(nodes):
         raise InputError(_fault_in(name, nodes))
-    nodes.flags.writeable = False
+    nodes.setflags(write=False)
     return nodes
 
 

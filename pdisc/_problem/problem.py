@@ -55,7 +55,9 @@ class Problem:
         return (*self.edges[self.corner.x_edge].shape[:-1], len(rows), len(cols))
 
     def kept_coordinates(self) -> tuple[Floats, Floats]:
-        return self.x.take(self.kept[0]), self.y.take(self.kept[1])
+        if self.every == (1, 1) and not self.chosen_nodes:
+            return self.x.copy(), self.y.copy()
+        return self.x[self.kept[0]], self.y[self.kept[1]]
 
     def is_whole(self, first_bad: Indices) -> bool:
         """Whether no member of a march has a bad node. A list is quicker here than NumPy."""
@@ -81,6 +83,8 @@ class Problem:
         return x_edge[..., :: self.corner.along_x], y_edge[..., :: self.corner.along_y]
 
     def marching_nodes(self) -> tuple[Floats, Floats]:
+        if self.corner.number == 0:
+            return self.x, self.y
         return self.x[:: self.corner.along_x], self.y[:: self.corner.along_y]
 
     def marching_kept(self) -> Nodes:
@@ -92,4 +96,6 @@ class Problem:
         )
 
     def in_marching_order(self, u: Floats) -> Floats:
+        if self.corner.number == 0:
+            return u
         return u[..., :: self.corner.along_x, :: self.corner.along_y]

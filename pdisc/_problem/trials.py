@@ -124,7 +124,7 @@ def coarsened(problem: Problem, factor: int) -> tuple[Problem, Nodes]:
     # Means cost a pass over the whole array, so the first and coarsest trial does without.
     merge = partial(merged_cells, rows=rows, cols=cols, quickly=factor > 2)
     scheme = problem.scheme.for_any_mesh().with_arrays(merge)
-    x, y, chosen = problem.x[rows], problem.y[cols], (row_ranks, col_ranks)
+    x, y, chosen = problem.x.take(rows), problem.y.take(cols), (row_ranks, col_ranks)
     trial = Problem("march", x, y, edges, scheme, corner, chosen_nodes=chosen)
     return trial, (shared_rows, shared_cols)
 

@@ -2,7 +2,9 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from threading import Thread
 from typing import Protocol
 
 from .arrays import whole_number
@@ -60,9 +62,9 @@ def checked_workers(workers: int | None) -> int | None:
 def threads_for(nanoseconds: float, workers: int | None) -> int:
     """As many as were asked for, or else as gain on a job of about this duration."""
     if workers is not None:
-        return workers
+        return min(workers, _MOST_THREADS)
     worthwhile = int(nanoseconds / _WORTH_A_THREAD)
-    return min(worthwhile, usable_cores()) if worthwhile > 1 else 1
+    return min(worthwhile, usable_cores(), _MOST_THREADS) if worthwhile > 1 else 1
 
 
 def run(
@@ -81,22 +83,36 @@ def run(
     caller_helps = nanoseconds < _TOO_BRIEF_TO_INTERRUPT and not holds_gil
     if caller_helps and workers == 1 and not progress:
         return job.work()
-    workers = max(1, min(workers, job.most_workers, _MOST_THREADS))
+    workers = max(1, min(workers, job.most_workers))
+    # A pool of concurrent.futures would take a third of a millisecond more.
+    ended: SimpleQueue[BaseException | None] = SimpleQueue()
+    threads: list[Thread] = []
     with progress_bar(progress, job.total) as show_progress:
-        if caller_helps and workers == 1:
-            job.work()
-            show_progress(job.done)
-            return
-        with ThreadPoolExecutor(workers, thread_name_prefix="pdisc") as pool:
-            try:
-                pending = {pool.submit(job.work) for _ in range(workers - caller_helps)}
-                if caller_helps:
-                    job.work()
-                while pending:
-                    ended, pending = wait(pending, _SECONDS_BETWEEN_LOOKS, FIRST_EXCEPTION)
-                    for future in ended:
-                        future.result()
-                    show_progress(job.done)
+        try:
+            for _ in range(workers - caller_helps):
+                (thread := Thread(target=_work, args=(job, ended), name="pdisc")).start()
+                threads.append(thread)
+            if caller_helps:
+                job.work()
+            working = len(threads)
+            while working:
+                error = None
+                with suppress(Empty):
+                    error, working = ended.get(timeout=_SECONDS_BETWEEN_LOOKS), working - 1
+                if error is not None:
+                    raise error
                 show_progress(job.done)
-            finally:
-                job.cancel()
+            show_progress(job.done)
+        finally:
+            job.cancel()
+            for thread in threads:
+                thread.join()
+
+
+def _work(job: Job, ended: SimpleQueue[BaseException | None]) -> None:
+    try:
+        job.work()
+    except BaseException as error:
+        ended.put(error)
+    else:
+        ended.put(None)

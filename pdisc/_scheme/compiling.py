@@ -55,9 +55,9 @@ class Coefficients:
                 value.flags.writeable = False
 
     def inputs(
-        self, steps: Iterable[Value], x: Floats, y: Floats, ignores_neighbours: bool = False
+        self, read: Iterable[Value], x: Floats, y: Floats, ignores_neighbours: bool = False
     ) -> dict[Value, Any]:
-        """What these steps read of the mesh and the values, to broadcast to one value to a cell."""
+        """The values, and what is `read` of the mesh, to broadcast to one value to a cell."""
         rows, cols = len(x) - 1, len(y) - 1
         inputs: dict[Value, Any] = {}
         for name, value in _parameter_inputs(self.signature).items():
@@ -70,23 +70,24 @@ class Coefficients:
                     f"The coefficient {name} has the shape {shape}, but {len(x)} x {len(y)} nodes "
                     f"make {(rows, cols)} cells: give one value to a cell, at its centre."
                 )
-        for step in steps:
-            if step.op == "given" and step.label[0] == "x":
-                inputs[step] = _along_axis(x, step.label[1], ignores_neighbours)[:, None]
-            elif step.op == "given" and step.label[0] == "y":
-                inputs[step] = _along_axis(y, step.label[1], ignores_neighbours)
+        for step in read:
+            kind, place = step.label
+            if kind == "x":
+                inputs[step] = _along_axis(x, place, ignores_neighbours).T
+            elif kind == "y":
+                inputs[step] = _along_axis(y, place, ignores_neighbours)
         return inputs
 
 
 def _along_axis(nodes: Floats, place: int, ignores_neighbours: bool) -> Floats:
-    """For each cell, the node or step that has this place in a `stencil.Axis`: 4 nodes, 3 steps."""
+    """A row with each cell's node or step at this place of a `stencil.Axis`: 4 nodes, 3 steps."""
     if place in (1, 2):
-        return nodes[1:] if place == 2 else nodes[:-1]
+        return nodes[None, 1:] if place == 2 else nodes[None, :-1]
     if place == 5 or ignores_neighbours:
-        steps = kernels.steps_of(nodes)[0]
+        steps = kernels.steps_of(nodes)
         return steps if place > 3 else nodes[1:] + steps if place else nodes[:-1] - steps
     wide = with_nodes_beyond(nodes)
-    return (wide[place:] if place < 4 else np.diff(wide)[place - 4 :])[: len(nodes) - 1]
+    return (wide[place:] if place < 4 else np.diff(wide)[place - 4 :])[None, : len(nodes) - 1]
 
 
 def _varies(value: float | Floats) -> Varies:
@@ -126,11 +127,6 @@ def kernel_of(
     if program.term_steps:
         with np.errstate(all="ignore"):
             compute(program.term_steps, values)
-
-    def table(kind: str, length: int) -> Floats:
-        rows = [values[term].reshape(1, length) for term in program.terms[kind]]
-        return rows[0] if len(rows) == 1 else np.concatenate([np.empty((0, length)), *rows])
-
     code = compile_line(program.line, kernels.instruction_set())
     strip = None
     if (len(x) - 1) * (len(y) - 1) >= LEAST_CELLS_FOR_STRIPS and not code.holds_gil:
@@ -139,8 +135,8 @@ def kernel_of(
         strip = strip_for(program, kernels.instruction_set())
     return Kernel(
         code.address,
-        table("x_terms", len(x) - 1),
-        table("y_terms", len(y) - 1),
+        _table([values[term].T for term in program.terms["x_terms"]], len(x) - 1),
+        _table([values[term] for term in program.terms["y_terms"]], len(y) - 1),
         coefficients.cell_terms,
         tuple([float(values[term]) for term in program.terms["constants"]]),
         _NUMPY_CELL_TIME if code.holds_gil else program.cell_time,
@@ -149,6 +145,10 @@ def kernel_of(
         code.check,
         strip.address if strip else 0,
     )
+
+
+def _table(rows: list[Floats], length: int) -> Floats:
+    return rows[0] if len(rows) == 1 else np.concatenate([np.empty((0, length)), *rows])
 
 
 def _corner(number: int) -> Value:
@@ -168,7 +168,7 @@ def largest_residual(
     equations: Equations, coefficients: Coefficients, x: Floats, y: Floats, u: Floats
 ) -> float:
     (residual,) = _residuals(equations, ("u",), coefficients.signature)
-    inputs = coefficients.inputs(in_order([residual]), x, y)
+    inputs = coefficients.inputs([s for s in in_order([residual]) if s.op == "given"], x, y)
     rows, cols = len(x) - 1, len(y) - 1
     inputs |= {_corner(n): u[i : i + rows, j : j + cols] for n, (i, j) in enumerate(OFFSETS)}
     height = max(1, _BLOCK_CELLS // cols)

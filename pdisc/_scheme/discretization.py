@@ -67,6 +67,7 @@ class UserScheme(Discretization):
         values = {n: v for n, v in self.parameters.items() if isinstance(v, float | np.ndarray)}
         self.coefficients = Coefficients(values, self.signature)
         self.parameters = self.parameters | self.coefficients.values
+        self._programs: dict[str, Program] = {}
         self.labelled: dict[str, Any] = {n: v for n, v in self.parameters.items() if is_labelled(v)}
         self.callables = {
             name: on_grids(name, value, self.variables)
@@ -100,10 +101,15 @@ class UserScheme(Discretization):
         return tuple(not forbids_zero(self.equations, name) for name in self.called.inside)
 
     def program(self, corner: Corner) -> Program:
-        return program_for(self.equations, self.called.inside, self.coefficients.signature, corner)
+        if (
+            corner.name not in self._programs
+        ):  # quicker than the shared cache, which hashes formulas
+            known = self.equations, self.called.inside, self.coefficients.signature
+            self._programs[corner.name] = program_for(*known, corner)
+        return self._programs[corner.name]
 
     def kernel(self, x: Floats, y: Floats, corner: Corner) -> Kernel:
-        scheme = self._sampled(x, y)
+        scheme = self._sampled(x, y) if self.callables else self
         return kernel_of(scheme.program(corner), scheme.coefficients, x, y, self.ignores_neighbours)
 
     def defect(self, x: Floats, y: Floats, u: Floats) -> float:

@@ -93,6 +93,39 @@ def test_around_tiles(scheme, rows, cols):
         assert_array_equal(thinned.y, y[nodes[1]])
 
 
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_the_instruction_set_changes_no_bit(scheme):
+    x, y = graded(TILE_ROWS + 97, 211)
+    edges = edges_of(on_mesh(asymmetric, x, y))
+    found = [pdisc.march(x, y, edges, scheme=scheme, every=every).u for every in (1, 100)]
+    kernels.use_instruction_set("baseline")
+    for every, u in zip((1, 100), found, strict=True):
+        assert_array_equal(pdisc.march(x, y, edges, scheme=scheme, every=every).u, u)
+
+
+@pytest.mark.parametrize("nodes", [9, 25, 90])
+def test_lanes_beyond_a_tile_near_blow_up_change_no_bit(nodes):
+    """If they overflowed, the march would take another way, which rounds otherwise."""
+    x = np.linspace(0, 1.4, nodes)
+    edges = pdisc.Edges(bottom=np.ones((8, nodes)), left=1)
+    in_lanes = pdisc.march(x, x, edges).u[0]
+    assert_array_equal(pdisc.march(x, x, 1).u, in_lanes)
+    assert pdisc.march(x, x, 1, every=1000).u[-1, -1] == in_lanes[-1, -1]
+
+
+@pytest.mark.parametrize(("rows", "cols"), [(258, 130), (514, 129), (530, 1100), (1300, 300)])
+def test_tiles_that_are_cut_for_threads_change_no_bit_and_no_breakdown(rows, cols):
+    x, y = np.linspace(0, 1.5, rows), np.linspace(0, 1.5, cols)
+    scheme = pdisc.Scheme.from_pde("u_xy = sqrt(1 - x*y) + u")
+    options = {"scheme": scheme, "on_breakdown": "mask"}
+    alone = pdisc.march(x, y, 1, workers=1, **options)
+    assert not alone.success
+    for workers, every in [(2, 1), (3, 7), (40, 1)]:
+        shared = pdisc.march(x, y, 1, workers=workers, every=every, **options)
+        assert_array_equal(shared.u, alone.u[np.ix_(kept(rows, every), kept(cols, every))])
+        assert shared.message == alone.message
+
+
 @pytest.mark.parametrize("corner", DIRECTIONS)
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_every_cell_of_a_large_mesh_is_solved_from_any_corner(scheme, corner):
@@ -118,6 +151,18 @@ def test_stores_past_the_cache_touch_only_their_nodes(scheme, cols):
     by_columns = np.empty((cols, len(x))).T
     pdisc.march(x, y, asymmetric, scheme=scheme, out=by_columns)
     assert_array_equal(frame, np.pad(by_columns, [(1, 1), (3, 3)], constant_values=-1))
+
+
+@pytest.mark.parametrize("corner", DIRECTIONS)
+@pytest.mark.parametrize("scheme", ["invariant", "lattice"])
+def test_whole_vectors_touch_only_their_nodes(scheme, corner):
+    for rows, cols in [(2, 2), (5, 12), (26, 8), (49, 41), (150, 75)]:
+        x, y = graded(rows, cols)
+        edges, frame = edges_of(on_mesh(asymmetric, x, y)), np.full((rows + 60, cols + 40), -1.0)
+        pdisc.march(x, y, edges, scheme=scheme, corner=corner, out=frame[30:-30, 20:-20])
+        by_columns = np.empty((cols, rows)).T
+        pdisc.march(x, y, edges, scheme=scheme, corner=corner, out=by_columns)
+        assert_array_equal(frame, np.pad(by_columns, [(30, 30), (20, 20)], constant_values=-1))
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
