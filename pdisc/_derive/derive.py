@@ -20,7 +20,6 @@ from pdisc._runtime.errors import InputError, UndecidedError, warn
 from pdisc._runtime.time_limit import bounded, work_limit
 from pdisc._scheme.scheme import Scheme
 from pdisc.theory import Frame, PseudoGroup, Verdict
-from pdisc.theory._charts.conjugated import ConjugatedChart
 from pdisc.theory._charts.nodes import MeshChart
 from pdisc.theory._charts.types import Differences, Formulas, MeshEquations
 from pdisc.theory._closing import closed_action
@@ -31,6 +30,7 @@ from .centered import centered_scheme, time_axis
 from .consistency import check_consistency
 from .derivation import Derivation, Step, step, written_steps
 from .invariantizing import Invariantization, named_step, require
+from .lattice import is_long
 from .local_solution import LocalSolutions
 from .runnable import scheme_of
 from .stability import stability
@@ -120,7 +120,8 @@ def derive(
         with named_step("mesh and discretization"):
             rule = "centered" if differences is None and order == 2 else differences
             chart = chart_of(action := closed_action(group, mesh, rule, equations.exprs))
-            if notes and order == 2 and _is_too_long(chart):
+            # Such a subgroup would use up its work in vain, and leave no time for the next.
+            if notes and order == 2 and is_long(chart):
                 raise UndecidedError("with centred differences its formulas are too long.")
         with named_step("naive scheme"):
             start = _naive_scheme(chart, equations, naives, order)
@@ -176,11 +177,6 @@ def _by_ladder(formulas: Formulas, under: Callable[..., Derivation]) -> Derivati
                 reason = str(error).splitlines()[0]
         failures.append(f"The {rung.name} group gave no scheme. {reason}")
     raise InputError("\n".join(["No group of the equation's symmetries gave a scheme.", *failures]))
-
-
-def _is_too_long(chart: MeshChart) -> bool:
-    """Tell a subgroup that would use up its work in vain, and so leave no time for the next."""
-    return isinstance(chart, ConjugatedChart) and chart.mesh.dimension > 2
 
 
 def _equations(group: PseudoGroup, formulas: Formulas) -> Equations:

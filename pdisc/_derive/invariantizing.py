@@ -26,7 +26,7 @@ from pdisc.theory._frames.frame import ChartFrame
 from pdisc.theory._frames.sections import depends_on_free
 
 from .consistency import check_consistency, holds_on_even_mesh, measured_order
-from .lattice import complete, lattice_frame, on_section
+from .lattice import complete, is_long, lattice_frame, on_section
 from .local_solution import LocalSolutions
 
 _WORK_OF_A_FRAME = 6_000_000  # after which the next is tried, for a scheme of second order
@@ -64,7 +64,7 @@ Attempt = Callable[[], Invariantized]
 def _first(attempts: Sequence[Attempt], work: float, blamed: int) -> Invariantized:
     """Return the first result. Without one, raise the error of the attempt that is `blamed`.
 
-    If some ran out of work instead, the first of those gets all the time that is left.
+    If some ran out of work instead, those get all the time that is left, in turn.
     """
     errors = []
     for attempt in attempts:
@@ -73,9 +73,12 @@ def _first(attempts: Sequence[Attempt], work: float, blamed: int) -> Invariantiz
                 return attempt()
         except (InputError, UndecidedError) as error:
             errors.append(error)
-    for attempt, failure in zip(attempts, errors, strict=True):
-        if isinstance(failure, OutOfWork) and work < math.inf:
-            return attempt()
+    for place, attempt in enumerate(attempts):
+        if isinstance(errors[place], OutOfWork) and work < math.inf:
+            try:
+                return attempt()
+            except (InputError, UndecidedError) as error:
+                errors[place] = error
     raise errors[blamed]
 
 
@@ -117,6 +120,8 @@ class Invariantization:
         if self.order == 1:
             return _first([compact, self._as_it_is, by_section, mesh_first], math.inf, blamed=2)
         lattice = functools.cache(functools.partial(lattice_frame, chart, naive))
+        if is_long(chart):  # the other frames are out of reach, so this one gets all the time
+            return by_values(unit_steps=True)
         attempts: list[Attempt] = [
             lambda: self._by_mesh(lattice(unit_steps=True)),
             lambda: by_values(unit_steps=True),

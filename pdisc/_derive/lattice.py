@@ -29,6 +29,11 @@ from pdisc.theory._frames.sections import depends_on_free
 from .centered import derivatives
 
 
+def is_long(chart: MeshChart) -> bool:
+    """Tell a group whose formulas, with centred differences, have thousands of parts."""
+    return isinstance(chart, ConjugatedChart) and chart.mesh.dimension > 2
+
+
 def lattice_frame(chart: MeshChart, naive: Sequence[Expr], *, unit_steps: bool) -> ChartFrame:
     """Return a frame that has fixed the mesh, and fixes values of the solution as it grows."""
     stencil, far = _stencil(chart, naive)

@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 import pdisc
 from pdisc import PseudoGroup, derive, groups
+from pdisc._derive import invariantizing
+from pdisc._runtime.time_limit import spend
 
 RELABEL = {"x": "f(x)", "y": "g(y)"}
 GROUPS = {
@@ -124,8 +126,8 @@ def residual(derivation, exact, step):
             offsets = [offsets[0] * (axis == name) for axis in independent]
         index = dict(zip(independent, (step * k for k in offsets), strict=True))
         place = {axis: 1 + k + k**2 / 3 for axis, k in index.items()}
-        if len(place) == 2:
-            place["x"] = 1 + index["x"] * (1 + index["t"] / 2) + index["t"] / 3 + index["t"] ** 2
+        for axis in place.keys() - {"t"} if "t" in place else ():
+            place[axis] = 1 + index[axis] * (1 + index["t"] / 2) + index["t"] / 3 + index["t"] ** 2
         values[leaf] = sympy.N(place[name] if name in place else exact.subs(place), 60)
     return abs(derivation.equations[0].xreplace(values))
 
@@ -168,6 +170,27 @@ def test_a_group_that_is_rewritten_to_close_it():
     with pdisc.theory.time_limit(200):
         found = derive("u_xxt + 2*u_x*u_xx + u*u_xxx = 0", group, order=2)
     assert measured(found, "(x + t)^(2/3) - 1") == pytest.approx(2, abs=0.05)
+
+
+@pytest.mark.slow
+def test_the_whole_kp_group():
+    with pdisc.theory.time_limit(400):
+        found = derive("(u_t + u*u_x + u_xxx)_x + u_yy = 0", groups.kp, order=2)
+    assert found.order == 2
+    assert measured(found, "2*x/t - y^2/t^2") == pytest.approx(2, abs=0.05)
+
+
+def test_a_frame_that_is_refused_after_much_work_is_not_the_last_to_be_tried():
+    def attempt(result):
+        spend(100)
+        if result is None:
+            raise pdisc.InputError("not invariant")
+        return result
+
+    attempts = [functools.partial(attempt, result) for result in (None, "found")]
+    assert invariantizing._first(attempts, 10, blamed=0) == "found"
+    with pytest.raises(pdisc.InputError, match="not invariant"):
+        invariantizing._first(attempts[:1], 10, blamed=0)
 
 
 PLAIN = PseudoGroup({"x": "x + a", "u": "u"})
