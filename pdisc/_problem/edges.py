@@ -142,8 +142,9 @@ def _read_one(
 
 def _sources(boundary: Any, names: Sequence[str], variables: Sequence[str]) -> dict[str, Any]:
     if isinstance(boundary, Edges):
-        sources = {name: getattr(boundary, name) for name in names}
-        if missing := [name for name, source in sources.items() if source is None]:
+        sources = {name: given for name in names if (given := getattr(boundary, name)) is not None}
+        if len(sources) < len(names):
+            missing = [name for name in names if name not in sources]
             raise InputError(
                 f"boundary lacks {' and '.join(missing)}: this problem needs "
                 f"Edges({', '.join(f'{name}=...' for name in names)})."

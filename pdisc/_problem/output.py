@@ -14,11 +14,11 @@ _KEEP_FEWER = "Keep fewer nodes with every=, for example every=100."
 def output_array(out: Floats | None, shape: tuple[int, ...], mend: str = _KEEP_FEWER) -> Floats:
     """The user's `out`, checked, or else a new array."""
     if out is None:
-        require_memory(math.prod(shape), 1, mend)
+        require_memory(nodes := math.prod(shape), 1, mend)
         try:
             return np.empty(shape)
         except MemoryError:
-            raise too_large(math.prod(shape), 1, mend) from None
+            raise too_large(nodes, 1, mend) from None
     if not isinstance(out, np.ndarray) or hasattr(out, "mask"):
         raise InputError(f"out must be a plain NumPy array, not {type(out).__name__}.")
     if out.shape != shape or out.dtype != np.float64:
@@ -54,6 +54,7 @@ def for_kernels(
 
     The second result tells the latter, and the caller then copies the values over.
     """
-    if u.flags.aligned and (u.flags.c_contiguous or (u.ndim <= 3 and not contiguous)):
+    flags = u.flags
+    if flags.aligned and (flags.c_contiguous or (u.ndim <= 3 and not contiguous)):
         return np.asarray(u).reshape(shape), False
     return output_array(None, u.shape).reshape(shape), True

@@ -7,7 +7,7 @@ import importlib
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from types import FrameType, ModuleType
 from typing import Any
 
@@ -81,9 +81,8 @@ def suggestion(word: object, known: Iterable[str]) -> str:
     return f" Did you mean {close[0]!r}?" if close else ""
 
 
-def one_of(argument: str, value: object, options: Iterable[str]) -> str:
+def one_of(argument: str, value: object, options: Collection[str]) -> str:
     """Return `value` if it is among the options."""
-    options = list(options)
     if isinstance(value, str) and value in options:
         return value
     raise InputError(

@@ -71,8 +71,8 @@ def remembered(method: Callable[[Any], _Result]) -> Callable[[Any], _Result]:
 
     @wraps(method)
     def recall(self: Any) -> _Result:
-        if key not in vars(self):
-            vars(self)[key] = method(self)
-        return vars(self)[key]
+        if key not in (known := self.__dict__):
+            known[key] = method(self)
+        return known[key]
 
     return recall

@@ -42,6 +42,7 @@ class Coefficients:
         self.signature = signature or tuple(
             (name, _varies(values[name])) for name in sorted(values)
         )
+        self.graph_inputs = _parameter_inputs(self.signature)
         in_cells = {n: np.asarray(values[n]) for n, v in self.signature if v == Varies.CELL}
         if len({array.shape for array in in_cells.values()}) > 1:
             shapes = ", ".join(f"{name} {array.shape}" for name, array in in_cells.items())
@@ -60,7 +61,7 @@ class Coefficients:
         """The values, and what is `read` of the mesh, to broadcast to one value to a cell."""
         rows, cols = len(x) - 1, len(y) - 1
         inputs: dict[Value, Any] = {}
-        for name, value in _parameter_inputs(self.signature).items():
+        for name, value in self.graph_inputs.items():
             inputs[value] = self.values[name]
             if not value.varies:
                 continue

@@ -160,6 +160,8 @@ class UserScheme(Discretization):
         return replace(self, ignores_neighbours=True)
 
     def with_arrays(self, change: Callable[[Floats], Floats], *, part: bool = False) -> UserScheme:
+        if not self.parameters:
+            return self
         arrays = {n: change(v) for n, v in self.parameters.items() if isinstance(v, np.ndarray)}
         keeps_signature = part and not self.callables
         return self._with_values(arrays, self.coefficients.signature if keeps_signature else None)
