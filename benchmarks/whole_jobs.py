@@ -6,7 +6,7 @@ Run `python benchmarks/whole_jobs.py [small] [linear] [einstein] [tolerance]` fo
 import math
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -37,11 +37,18 @@ def sine_cell(u00: float, u10: float, u01: float, h: Array, k: Array, m: int, n:
 SINE_MARCHES = marches(sine_cell)
 
 
+def times_of(calls: Sequence[Callable[[], object]], rounds: int) -> list[float]:
+    named = {str(number): call for number, call in enumerate(calls)}
+    return list(best_times(named, rounds, seconds_each=3).values())
+
+
+def ratios(peer_time: float, *times: float) -> Row:
+    return duration(peer_time), *(f"{peer_time / time:.2f}x" for time in times)
+
+
 def over(peer: Callable[[], object], *ours: Callable[[], object], rounds: int = 15) -> Row:
     """The peer's time, and how many times faster each of our calls is."""
-    calls = {"peer": peer} | {str(number): call for number, call in enumerate(ours)}
-    peer_time, *times = best_times(calls, rounds, seconds_each=3).values()
-    return duration(peer_time), *(f"{peer_time / time:.2f}x" for time in times)
+    return ratios(*times_of([peer, *ours], rounds))
 
 
 def on_threads(call: Callable[..., object]) -> list[Callable[[], object]]:
@@ -54,7 +61,7 @@ def small() -> None:
         stored(steps, steps, edge, edge, u)
         return u
 
-    def rows() -> Iterator[Row]:
+    def jobs() -> Iterator[tuple[tuple[str, int], list[Callable[[], object]]]]:
         for name, scheme, loops in (
             ('`"invariant"`', "invariant", MARCHES["invariant"]),
             ("`u_xy = sin(u)`", pdisc.Scheme.from_pde("u_xy = sin(u)"), SINE_MARCHES),
@@ -67,9 +74,15 @@ def small() -> None:
                     pdisc.march, x, x, pdisc.Edges(bottom=edge, left=edge), scheme=scheme
                 )
                 np.testing.assert_allclose(ours().u, peer(), rtol=1e-9)
-                yield name, size, *over(peer, ours, partial(ours, check=False), rounds=2000)
+                yield (name, size), [peer, ours, partial(ours, check=False)]
 
-    print_table(("Scheme", "Nodes a side", "Numba", "Default call", "`check=False`"), rows())
+    # A row takes under a second, so each is timed in several turns, lest all meet a busy spell.
+    calls = dict(jobs())
+    turns = [
+        {job: times_of(calls[job], rounds=30_000 // job[1]) for job in calls} for _ in range(10)
+    ]
+    rows = ((*job, *ratios(*np.min([turn[job] for turn in turns], axis=0))) for job in calls)
+    print_table(("Scheme", "Nodes a side", "Numba", "Default call", "`check=False`"), rows)
 
 
 def linear() -> None:

@@ -27,7 +27,8 @@
 
 const loops_t *pdisc_avx512_loops(void)
 {
-    return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") ? &loops : NULL;
+    const int has_both = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq");
+    return has_both && pdisc_avx2_loops() ? &loops : NULL;
 }
 
 #else

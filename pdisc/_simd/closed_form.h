@@ -25,10 +25,12 @@ static int closed_form_row(ptrdiff_t count, double x_factor, double x_integral,
             vec u = closed_form_values(x_factor, x_integral, load(y_factors + n),
                                        load(y_integrals + n));
             good &= within(u, DBL_MIN, DBL_MAX);
-            if (streaming)
+            if (STREAMING_PAYS && streaming) {
                 stream(row + n, u);
-            else
+            } else {
+                __builtin_prefetch(row + n + 256, 1);
                 store(row + n, u);
+            }
         }
     }
     return !any(~good);

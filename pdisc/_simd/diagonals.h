@@ -7,7 +7,7 @@ enum {
     TALL_HEIGHT = TILE_ROWS,
     TALL_STEPS = 8,
     SYSTEM_STEPS = 4, /* so that all its rings stay in the cache */
-    LOW_HEIGHT = WIDTH == 8 ? 48 : MOST_STAGED_ROWS,
+    LOW_HEIGHT = WIDTH == 8 ? 64 : MOST_STAGED_ROWS,
     LOW_STEPS = WIDTH == 8 ? 8 : 24,
     LEAD = 8, /* a step has the node above its first row in front of it, and stays aligned */
     OVERRUN = 32, /* and room after it for the last vector of a line */

@@ -160,8 +160,7 @@ INLINE void stream_dense(const tile_t *tile, pass_t pass, ptrdiff_t begin, ptrdi
     }
 }
 
-/* Where AVX-512 was measured, plain stores with their prefetch were the quicker at any size. */
-INLINE int is_streaming(const tile_t *tile) { return WIDTH < 8 && tile->streaming; }
+INLINE int is_streaming(const tile_t *tile) { return STREAMING_PAYS && tile->streaming; }
 
 INLINE void write_sparse(const tile_t *given, pass_t pass, ptrdiff_t begin, ptrdiff_t end)
 {

@@ -239,5 +239,12 @@ static int march_invariant(tile_t *tile)
                                          : march_strips(tile, INVARIANT, DEEP);
 }
 
-static int march_standard(tile_t *tile) { return march_strips(tile, STANDARD, SHALLOW); }
+static int march_standard(tile_t *tile)
+{
+    /* It waits for the divider, which AVX-512 leaves as wide as it was, but at a slower clock. */
+    if (WIDTH == 8 && !tile->dense)
+        return pdisc_avx2_loops()->march_standard(tile);
+    return march_strips(tile, STANDARD, SHALLOW);
+}
+
 static int march_compiled(tile_t *tile) { return march_strips(tile, COMPILED, DEEP); }

@@ -14,6 +14,9 @@
 #define UNROLLED _Pragma("GCC unroll 16")
 #define NOT_UNROLLED _Pragma("GCC unroll 1")
 
+/* Where AVX-512 was measured, plain stores after a prefetch beat those past the cache. */
+#define STREAMING_PAYS (WIDTH < 8)
+
 typedef double vec __attribute__((vector_size(8 * WIDTH)));
 typedef int64_t mask __attribute__((vector_size(8 * WIDTH)));
 typedef double unaligned_vec __attribute__((vector_size(8 * WIDTH), aligned(8), may_alias));
