@@ -76,11 +76,9 @@ def small() -> None:
                 np.testing.assert_allclose(ours().u, peer(), rtol=1e-9)
                 yield (name, size), [peer, ours, partial(ours, check=False)]
 
-    # A row takes under a second, so each is timed in several turns, lest all meet a busy spell.
+    # Most rows take under a second, so each is timed in several turns, lest all meet a busy spell.
     calls = dict(jobs())
-    turns = [
-        {job: times_of(calls[job], rounds=30_000 // job[1]) for job in calls} for _ in range(10)
-    ]
+    turns = [{job: times_of(calls[job], rounds=300) for job in calls} for _ in range(6)]
     rows = ((*job, *ratios(*np.min([turn[job] for turn in turns], axis=0))) for job in calls)
     print_table(("Scheme", "Nodes a side", "Numba", "Default call", "`check=False`"), rows)
 

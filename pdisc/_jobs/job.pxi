@@ -41,7 +41,7 @@ cdef inline void fill(double *to, ptrdiff_t count, double filler) noexcept nogil
 
 
 cdef Block padded(const double[:, :] terms, ptrdiff_t direction):
-    """Rows of terms, forward or backward, with the last repeated for loops that run past it."""
+    """Rows of terms, forward or backward, with their ends repeated for lanes that lie outside."""
     cdef ptrdiff_t length = terms.shape[1], row
     cdef Block block = new_block(terms.shape[0] * (length + PADDING), 0)
     cdef double *to = block.start
@@ -50,6 +50,8 @@ cdef Block padded(const double[:, :] terms, ptrdiff_t direction):
             to, &terms[row, 0 if direction > 0 else length - 1], direction * terms.strides[1], length
         )
         fill(to + length, PADDING, to[length - 1])
+        if row:
+            fill(to - PADDING // 2, PADDING // 2, to[0])
         to += length + PADDING
     return block
 

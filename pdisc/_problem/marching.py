@@ -22,7 +22,8 @@ def march_into(
     along_x, along_y = problem.corner.along_x, problem.corner.along_y
     out, streaming = problem.in_marching_order(flat), is_worth_streaming(u)
     nanoseconds = len(x_edge) * problem.node_count * kernel.cell_time
-    workers, title = threads_for(nanoseconds, workers), "march" if progress else None
+    workers = 1 if kernel.holds_gil else threads_for(nanoseconds, workers)
+    title = "march" if progress else None
     job = kernels.March(
         kernel, along_x, along_y, x_edge, y_edge, rows, cols, out, streaming, workers
     )

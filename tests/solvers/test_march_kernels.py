@@ -113,6 +113,14 @@ def test_lanes_beyond_a_tile_near_blow_up_change_no_bit(nodes):
     assert pdisc.march(x, x, 1, every=1000).u[-1, -1] == in_lanes[-1, -1]
 
 
+@pytest.mark.parametrize(("scale", "size"), [(1e-150, 1e-20), (1e160, 0.5)])
+def test_lanes_before_a_tile_with_extreme_steps_change_no_bit(scale, size):
+    x, y = graded(40, 50)
+    edges = edges_of(size * on_mesh(asymmetric, x, y))
+    whole, thinned = (pdisc.march(x / scale, y * scale, edges, every=n).u for n in (1, 7))
+    assert_array_equal(thinned, whole[np.ix_(kept(40, 7), kept(50, 7))])
+
+
 @pytest.mark.parametrize(("rows", "cols"), [(258, 130), (514, 129), (530, 1100), (1300, 300)])
 def test_tiles_that_are_cut_for_threads_change_no_bit_and_no_breakdown(rows, cols):
     x, y = np.linspace(0, 1.5, rows), np.linspace(0, 1.5, cols)
