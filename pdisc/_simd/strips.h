@@ -112,18 +112,40 @@ INLINE vec lanes_of(const double *rows, int vector, int depth)
     return lanes;
 }
 
-/* The tile comes as a copy, which the stores cannot be feared to change. */
-INLINE void march_strip(const tile_t copy, strip_context_t *context, ptrdiff_t first_row,
-                        const double *side, const double *x_steps, const form_t form,
-                        const int depth)
+/* A full strip of the invariant scheme that keeps no node, and is wider than it is high. Outside
+ * the tile a row is 0, so it need only be put in at its first step and read at its last. */
+INLINE void pass_through(const tile_t *tile, pass_t pass, const strip_context_t *context,
+                         const double *side, const int depth)
 {
-    const tile_t *tile = &copy;
+    const ptrdiff_t height = depth * WIDTH, last = tile->cols - 1;
+    strip_t strip = {0};
+    NOT_UNROLLED for (ptrdiff_t first = 0; first < height; first += depth) {
+        const mask lane = (mask)(row_numbers(0, depth) == (double)first);
+        UNROLLED for (int j = 0; j < depth; j++) {
+            strip.value[j] = choose(lane, splat(side[first + j]), strip.value[j]);
+            run_own_steps(&strip, context, first + j, first + j + 1, 1, depth, 0, 0);
+        }
+    }
+    run_own_steps(&strip, context, height, last, 1, depth, 0, 0);
+    const double col_scale = tile->y_terms[tile->y_stride + tile->cols];
+    NOT_UNROLLED for (int lane = WIDTH - 1, row = 0; lane >= 0; lane--)
+        UNROLLED for (int j = 0; j < depth; j++, row++) {
+            run_own_steps(&strip, context, last + row, last + row + 1, 1, depth, 0, 0);
+            store(context->ring, strip.value[j]);
+            tile->next_side[pass.first_row + row + 1] =
+                context->ring[lane] * row_scale(tile, pass, row) * col_scale;
+        }
+}
+
+/* Any strip. It records its steps where they hold kept nodes or far edges. */
+INLINE void pass_recording(const tile_t *tile, pass_t pass, strip_context_t *context,
+                           const double *side, const double *x_steps, int has_kept,
+                           const form_t form, const int depth)
+{
     const int invariant = form == INVARIANT, full_height = depth * WIDTH;
-    const ptrdiff_t height = smaller(full_height, tile->rows - first_row), cols = tile->cols;
-    const ptrdiff_t steps = (cols + height + WIDTH - 2) / WIDTH * WIDTH;
-    const ptrdiff_t *rank = tile->kept_rows.rank + first_row + 1;
-    const pass_t pass = {first_row, height, context->ring, full_height, depth, invariant};
-    const int is_short = height < full_height, has_kept = rank[height] > rank[0];
+    const ptrdiff_t first_row = pass.first_row, cols = tile->cols;
+    const ptrdiff_t steps = (cols + pass.height + WIDTH - 2) / WIDTH * WIDTH;
+    const int is_short = pass.height < full_height;
     const int is_plain = tile->dense && tile->kept_cols.stride > 0 && !is_streaming(tile);
 
     strip_t strip;
@@ -151,11 +173,6 @@ INLINE void march_strip(const tile_t copy, strip_context_t *context, ptrdiff_t f
             }
             continue;
         }
-        if (begin == 0 && full_height < cols && !is_short && !has_kept && form != COMPILED) {
-            end = full_height;
-            run_steps(tile, &strip, context, begin, end, form, depth, 1, 0);
-            continue;
-        }
         end = smaller(begin + STRIP_STEPS, steps);
         if (begin < full_height)
             run_steps(tile, &strip, context, begin, end, form, depth, 1, 1);
@@ -167,6 +184,23 @@ INLINE void march_strip(const tile_t copy, strip_context_t *context, ptrdiff_t f
         if (is_short)
             write_next_front(tile, pass, begin, end);
     }
+}
+
+/* The tile comes as a copy, which the stores cannot be feared to change. */
+INLINE void march_strip(const tile_t copy, strip_context_t *context, ptrdiff_t first_row,
+                        const double *side, const double *x_steps, const form_t form,
+                        const int depth)
+{
+    const tile_t *tile = &copy;
+    const ptrdiff_t full_height = depth * WIDTH, cols = tile->cols;
+    const ptrdiff_t height = smaller(full_height, tile->rows - first_row);
+    const ptrdiff_t *rank = tile->kept_rows.rank + first_row + 1;
+    const pass_t pass = {first_row, height, context->ring, full_height, depth, form == INVARIANT};
+    const int has_kept = rank[height] > rank[0];
+    if (form == INVARIANT && depth == DEEP && !has_kept && height == full_height && height < cols)
+        pass_through(tile, pass, context, side + first_row + 1, depth);
+    else
+        pass_recording(tile, pass, context, side, x_steps, has_kept, form, depth);
     for (ptrdiff_t col = 0; first_row + full_height == tile->rows && col < cols; col += WIDTH) {
         vec u = unscaled(tile, pass, height - 1, col, load(context->foot + col + 1));
         store_inside(tile->next_front + 1, col, cols, u);

@@ -103,6 +103,14 @@ def test_the_instruction_set_changes_no_bit(scheme):
         assert_array_equal(pdisc.march(x, y, edges, scheme=scheme, every=every).u, u)
 
 
+@pytest.mark.parametrize("cols", [12, 13, 14, 24, 25, 26, 88, 89, 90, 101])
+def test_strips_that_keep_no_node_change_no_bit(cols):
+    x, y = graded(2 * TILE_ROWS + 3, cols)
+    edges = edges_of(on_mesh(asymmetric, x, y))
+    thinned = pdisc.march(x, y, edges, every=(10**6, 1)).u
+    assert_array_equal(thinned, pdisc.march(x, y, edges).u[[0, -1]])
+
+
 @pytest.mark.parametrize("nodes", [9, 25, 90])
 def test_lanes_beyond_a_tile_near_blow_up_change_no_bit(nodes):
     """If they overflowed, the march would take another way, which rounds otherwise."""
