@@ -51,7 +51,7 @@ def instruction_set():
 
 
 def strip_shape():
-    """The lanes of a vector, the vectors of a strip, and the most terms of an axis; see strips.h."""
+    """The lanes of a vector, the vectors of a strip, and the most terms of an axis."""
     return chosen_loops.width, chosen_loops.strip_depth, MOST_STRIP_TERMS
 
 

@@ -34,7 +34,7 @@ cdef inline double highest(double *peaks, ptrdiff_t count) noexcept nogil:
 
 
 def largest_magnitudes(const double[:, :, :, ::1] level):
-    """For each problem, over its values that are not NaN. It is at least the least normal double."""
+    """For each problem, over its values that are not NaN, but no less than DBL_MIN."""
     cdef ptrdiff_t nodes = level.shape[1] * level.shape[2] * level.shape[3], p, start
     cdef double[32] peaks = [0] * 32
     found = np.empty(level.shape[0])

@@ -11,6 +11,17 @@ def is_monotone(const double[:] nodes):
     return good
 
 
+def mean_square_bend(const double[:] nodes):
+    """The second differences of the steps, over the step: squared, and averaged along the axis."""
+    cdef ptrdiff_t last = nodes.shape[0] - 1, i
+    cdef double total = 0, step, bend
+    for i in range(1, last - 1):
+        step = nodes[i + 1] - nodes[i]
+        bend = ((nodes[i + 2] - nodes[i + 1]) + (nodes[i] - nodes[i - 1])) / step - 2
+        total += bend * bend * step
+    return total / (nodes[last - 1] - nodes[1])
+
+
 def is_usable(const double[::1] values, bint allow_zero):
     """Whether all values are finite and, unless that is allowed, clear of zero."""
     cdef double least = 0 if allow_zero else DBL_MIN
@@ -48,7 +59,7 @@ def compare(const double[:, :, :, :] u, const ptrdiff_t[::1] rows, const ptrdiff
     """
     found = np.empty((3, u.shape[0], u.shape[1]))
     cdef double[:, :, ::1] results = found
-    cdef double gap, low, high, value, difference, worst = 0
+    cdef double gap, low, high, span, value, difference, worst = 0
     cdef const char *row
     cdef const double *other_row
     cdef ptrdiff_t step = u.strides[3], p, k, m, n
@@ -67,7 +78,8 @@ def compare(const double[:, :, :, :] u, const ptrdiff_t[::1] rows, const ptrdiff
                 gap = INFINITY if missing else gap
                 results[0, p, k], results[1, p, k], results[2, p, k] = gap, low, high
                 if gap:
-                    worst = max(worst, gap / (high - low) if 0 < high - low < INFINITY else INFINITY)
+                    span = high - low
+                    worst = max(worst, gap / span if 0 < span < INFINITY else INFINITY)
     return found, worst
 
 

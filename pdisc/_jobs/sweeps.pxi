@@ -153,7 +153,8 @@ cdef class Sweeps(Job):
                 for line in range(max(0, begin - REACH * sweep), min(lines, end - REACH * sweep)):
                     self.relax_line(line, first + sweep + 1 == self.total, scratch, stride)
             shared_write(
-                &indices(self.progress)[task % SLOTS * SLOT_SIZE], task * lines + min(lines, end - lag)
+                &indices(self.progress)[task % SLOTS * SLOT_SIZE],
+                task * lines + min(lines, end - lag)
             )
         if self.quick and left_range():
             shared_write(&self.failed, 1)

@@ -1,6 +1,7 @@
 """The nodes of a rectangular mesh, its corners, and the nodes that are kept."""
 
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -103,13 +104,15 @@ def with_nodes_beyond(nodes: Floats) -> Floats:
     the last two steps are continued in their ratio.
     """
     beyond = []
-    for end in (nodes[:4], nodes[:-5:-1]):
-        steps = np.diff(end)
+    for end in (nodes[:4].tolist(), nodes[:-5:-1].tolist()):
+        steps = [later - node for node, later in pairwise(end)]
         step = 3 * (steps[0] - steps[1]) + steps[2] if len(steps) == 3 else 0
         if not 1 / 4 < step / steps[0] < 4:
             step = steps[0] * (steps[0] / steps[:2][-1])
         beyond.append(end[0] - step)
-    return np.concatenate([beyond[:1], nodes, beyond[1:]])
+    wide = np.empty(len(nodes) + 2)
+    wide[0], wide[1:-1], wide[-1] = beyond[0], nodes, beyond[1]
+    return wide
 
 
 def is_rough(nodes: Floats) -> bool:
@@ -118,10 +121,5 @@ def is_rough(nodes: Floats) -> bool:
     On a smooth mesh of N steps, their second differences are about 1/N**2 of a step. Where they
     are more like 1/N, such a scheme falls to first order; and under 2% they do little harm.
     """
-    steps = nodes[1:] - nodes[:-1]
-    if len(steps) < 4:
-        return False
-    with np.errstate(all="ignore"):
-        bends = (steps[2:] + steps[:-2]) / steps[1:-1] - 2
-        mean_square = np.einsum("i,i,i->", bends, bends, steps[1:-1]) / (nodes[-2] - nodes[1])
-    return bool(mean_square > max(3 / len(steps), 0.02) ** 2)
+    steps = len(nodes) - 1
+    return steps >= 4 and kernels.mean_square_bend(nodes) > max(3 / steps, 0.02) ** 2

@@ -88,7 +88,8 @@ def _along_axis(nodes: Floats, place: int, ignores_neighbours: bool) -> Floats:
         steps = kernels.steps_of(nodes)
         return steps if place > 3 else nodes[1:] + steps if place else nodes[:-1] - steps
     wide = with_nodes_beyond(nodes)
-    return (wide[place:] if place < 4 else np.diff(wide)[place - 4 :])[None, : len(nodes) - 1]
+    rows = wide[None, place:] if place < 4 else kernels.steps_of(wide)[:, place - 4 :]
+    return rows[:, : len(nodes) - 1]
 
 
 def _varies(value: float | Floats) -> Varies:

@@ -62,6 +62,7 @@ def test_compare_reads_any_layout():
 def test_steps_and_their_parts():
     nodes = np.array([9.0, 3, 0, -12])[::-1]
     assert_array_equal(kernels.steps_of(nodes, True), [[12, 3, 6], [1 / 12, 1 / 3, 1 / 6]])
+    assert kernels.mean_square_bend(nodes) == ((12 + 6) / 3 - 2) ** 2
     assert_array_equal(subdivided(nodes, 3), [-12, -8, -4, 0, 1, 2, 3, 5, 7, 9])
 
 
