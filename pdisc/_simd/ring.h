@@ -35,14 +35,21 @@ INLINE double row_scale(const tile_t *tile, pass_t pass, ptrdiff_t row)
     return pass.scaled ? tile->x_terms[tile->x_stride + pass.first_row + row + 1] : 1;
 }
 
-/* u at the end of cell column `col` in a row of the pass. The ring begins with step `begin`. */
+/* u at the end of cell column `col` in a row of the pass, from what the ring holds for it. */
+INLINE double unscaled_value(const tile_t *tile, pass_t pass, ptrdiff_t row, ptrdiff_t col,
+                             double value)
+{
+    if (!pass.scaled)
+        return value;
+    return value * row_scale(tile, pass, row) * tile->y_terms[tile->y_stride + col + 1];
+}
+
+/* The same, where the ring begins with step `begin`. */
 INLINE double recorded(const tile_t *tile, pass_t pass, ptrdiff_t begin, ptrdiff_t row,
                        ptrdiff_t col)
 {
     double value = pass.ring[(col + row - begin) * pass.pitch + place_of_row(pass, row)];
-    if (!pass.scaled)
-        return value;
-    return value * row_scale(tile, pass, row) * tile->y_terms[tile->y_stride + col + 1];
+    return unscaled_value(tile, pass, row, col, value);
 }
 
 INLINE ptrdiff_t vectors_of(pass_t pass)
@@ -116,8 +123,8 @@ INLINE void write_dense(const tile_t *tile, pass_t pass, ptrdiff_t begin, ptrdif
 INLINE void write_staged(const tile_t *tile, pass_t pass, ptrdiff_t row, const double *staged,
                          ptrdiff_t col, ptrdiff_t stop)
 {
-    for (double *out = output_row(tile, pass, row, 1); col < stop; col += WIDTH)
-        store_inside(out, col, stop, unscaled(tile, pass, row, col, load(staged + col)));
+    for (double *out = output_row(tile, pass, row, 1); col < stop; col++)
+        out[col] = unscaled_value(tile, pass, row, col, staged[col]);
 }
 
 /* Writes whole cache lines past the cache, which spares reading them first. Rows are gathered on a

@@ -127,13 +127,12 @@ INLINE void pass_through(const tile_t *tile, pass_t pass, const strip_context_t 
         }
     }
     run_own_steps(&strip, context, height, last, 1, depth, 0, 0);
-    const double col_scale = tile->y_terms[tile->y_stride + tile->cols];
     NOT_UNROLLED for (int lane = WIDTH - 1, row = 0; lane >= 0; lane--)
         UNROLLED for (int j = 0; j < depth; j++, row++) {
             run_own_steps(&strip, context, last + row, last + row + 1, 1, depth, 0, 0);
             store(context->ring, strip.value[j]);
             tile->next_side[pass.first_row + row + 1] =
-                context->ring[lane] * row_scale(tile, pass, row) * col_scale;
+                unscaled_value(tile, pass, row, last, context->ring[lane]);
         }
 }
 
@@ -215,7 +214,7 @@ INLINE void pad(double *values, double filler)
         store(values + i, splat(filler));
 }
 
-INLINE void prepare_invariant(const tile_t *tile, double *ratios, double *side)
+INLINE void prepare_invariant(const tile_t *tile, double *ratios, double *side, double *foot)
 {
     const double *h = tile->x_terms, *k = tile->y_terms, *u = tile->front;
     for (ptrdiff_t j = 0; j < tile->cols; j += WIDTH) {
@@ -226,6 +225,7 @@ INLINE void prepare_invariant(const tile_t *tile, double *ratios, double *side)
     for (ptrdiff_t i = 0; i <= tile->rows; i += WIDTH)
         store(side + i, load(h + i) * k[0] * load(tile->side + i));
     pad(side + tile->rows + 1, 0);
+    pad(foot + tile->cols + 1, 0);
 }
 
 /* For the forms that run in u itself. */
@@ -253,7 +253,7 @@ INLINE int march_strips(tile_t *tile, const form_t form, const int depth)
     double *foot = form == INVARIANT ? skewed : front;
     strip_context_t context = {front, foot, tile->scratch, skewed};
     if (form == INVARIANT)
-        prepare_invariant(tile, front, side);
+        prepare_invariant(tile, front, side, foot);
     else
         prepare_values(tile, front, side, skewed, form == STANDARD ? 1 : tile->y_term_count, depth);
     if (form == STANDARD) {

@@ -88,6 +88,24 @@ def test_solving_loads_no_heavy_package():
     assert python(code).stdout == "[]\n"
 
 
+def test_what_fresh_memory_holds_changes_no_bit():
+    """glibc fills it with huge or tiny numbers here, on which a stray lane would raise a flag."""
+    code = (
+        "import hashlib, itertools, numpy as np, pdisc; from pdisc._native import kernels\n"
+        "sizes = [(25, 10), (89, 91), (265, 322), (2101, 2051)]\n"
+        "for name, (m, n) in itertools.product(kernels.instruction_sets(), sizes):\n"
+        "    kernels.use_instruction_set(name)\n"
+        "    x, y = np.linspace(0, 1e-4, m), np.linspace(0, 1e-4, n)\n"
+        "    for scale, every in itertools.product([1, 1e20], [1, 500]):\n"
+        "        edges = pdisc.Edges(bottom=(1 + x) / scale**2, left=(1 + y) / scale**2)\n"
+        "        u = pdisc.march(x * scale, y * scale, edges, every=every).u\n"
+        "        print(hashlib.sha1(u[-50:]).hexdigest())"
+    )
+    cleared, *filled = (python(code, MALLOC_PERTURB_=fill).stdout for fill in ("255", "129", "254"))
+    assert cleared
+    assert filled == [cleared, cleared]
+
+
 def test_the_instruction_set_can_be_forced():
     code = "from pdisc._native import kernels; print(kernels.instruction_set())"
     for name in kernels.instruction_sets():
