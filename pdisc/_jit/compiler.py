@@ -1,5 +1,6 @@
-"""Makes a C function of a line, by llvmlite if that is installed."""
+"""Makes a C function of a line, by llvmlite if that is installed and its code may run."""
 
+import os
 from functools import cache
 from types import ModuleType
 from typing import Protocol
@@ -22,7 +23,7 @@ class Code(Protocol):
     holds_gil: bool  # it calls back into Python
 
     def check(self) -> None:
-        """Raise what the function could not."""
+        """Raise what the function could not, Ctrl-C too. Call it before any output is used."""
 
 
 @cache
@@ -37,14 +38,25 @@ def llvm() -> ModuleType | None:
 
 
 def compile_line(line: Line, instruction_set: str) -> Code:
+    """Machine code is cached. Ask again for each run, so that no two share what `check` raises."""
+    if not (backend := llvm()):
+        _tell_once("llvmlite did not import", f"To compile them, {install_hint('jit')}.")
+    elif backend.can_compile(line):
+        try:
+            return backend.compiled(line, instruction_set)
+        except OSError as error:
+            _tell_once(
+                f"This process may not make executable memory ({os.strerror(error.errno)})",
+                "To compile them, lift that rule, such as systemd's MemoryDenyWriteExecute.",
+            )
+    return NumpyLine(line)
+
+
+def _tell_once(cause: str, mend: str) -> None:
     global _told_of_llvmlite
-    if (backend := llvm()) and backend.can_compile(line):
-        return backend.compiled(line, instruction_set)
-    if not backend and not _told_of_llvmlite:
+    if not _told_of_llvmlite:
         _told_of_llvmlite = True
         warn(
-            "llvmlite did not import, so schemes run by NumPy, on one thread and many times more "
-            f"slowly. To compile them, {install_hint('jit')}.",
+            f"{cause}, so formulas run by NumPy, on one thread and many times more slowly. {mend}",
             UserWarning,
         )
-    return NumpyLine(line)

@@ -133,7 +133,8 @@ def apply(op: str, *operands: Value | float) -> Value:
     args = tuple(map(_value, operands))
     varies = Varies.NEVER
     for arg in args:
-        varies |= arg.varies
+        if arg.varies is not varies:  # a union of flags is slow
+            varies = varies | arg.varies if varies else arg.varies
     return _made(op, args, None, varies)
 
 
@@ -142,6 +143,7 @@ def where(condition: Value, yes: Value | float, no: Value | float) -> Value:
 
 
 ZERO, ONE, NAN = number(0), number(1), number(np.nan)
+_MINUS_ONE = -ONE
 
 CONDITIONS: dict[str, Callable[..., Any]] = {
     "less": np.less,
@@ -208,11 +210,11 @@ def replaced(results: Iterable[Value], replacements: Mapping[Value, Value]) -> l
 # The partial derivatives of arithmetic, from its result f and its operands.
 _PARTIALS: dict[str, Callable[..., tuple[Value, ...]]] = {
     "add": lambda f, p, q: (ONE, ONE),
-    "sub": lambda f, p, q: (ONE, -ONE),
+    "sub": lambda f, p, q: (ONE, _MINUS_ONE),
     "mul": lambda f, p, q: (q, p),
     "div": lambda f, p, q: (1 / q, -f * (1 / q)),
     "pow": lambda f, p, q: (q * apply("pow", p, q - 1), f * apply("log", p)),
-    "neg": lambda f, p: (-ONE,),
+    "neg": lambda f, p: (_MINUS_ONE,),
 }
 
 
@@ -230,23 +232,39 @@ def _on_values(function: Function) -> Callable[..., Value]:
     return partial(apply, function.name)
 
 
-def slopes_and_noise(result: Value, variables: Sequence[Value]) -> tuple[list[Value], Value]:
-    """The gradient, and a bound, in roundings, on the error that changes with the variables.
+def gradients(results: Iterable[Value], variables: Iterable[Value]) -> list[dict[Value, Value]]:
+    """The slopes of each result, by those variables that it depends on.
 
-    Both go forward through the graph: automatic differentiation, and Wilkinson's running error.
+    They go forward through the graph, and a part that results share is differentiated once.
     """
-    none = [ZERO] * len(variables)
-    slopes = {v: [ONE if v is other else ZERO for other in variables] for v in variables}
-    noises = {variable: abs(variable) for variable in variables}
-    for step in in_order([result], slopes):
-        if not any(arg in slopes for arg in step.args):
-            continue
-        totals, noise = none, abs(step)
+    results = list(results)
+    slopes = {variable: {variable: ONE} for variable in variables}
+    for step in in_order(results, slopes):
         for place, arg in enumerate(step.args):
             if arg in slopes:
+                factor, totals = _partial(step, place), slopes.setdefault(step, {})
+                for variable, slope in slopes[arg].items():
+                    total = totals.get(variable, ZERO)
+                    totals[variable] = (
+                        total - slope if factor is _MINUS_ONE else total + factor * slope
+                    )
+    return [slopes.get(result, {}) for result in results]
+
+
+def noises(results: Iterable[Value], variables: Iterable[Value]) -> list[Value]:
+    """Wilkinson's running bound, in roundings, on the error that changes with the variables."""
+    results = list(results)
+    bounds = {variable: abs(variable) for variable in variables}
+    for step in in_order(results, bounds):
+        for place, arg in enumerate(step.args):
+            if arg in bounds:
                 factor = _partial(step, place)
-                pairs = zip(totals, slopes[arg], strict=True)
-                totals = [a - b if factor is -ONE else a + factor * b for a, b in pairs]
-                noise += noises[arg] if factor in (ONE, -ONE) else abs(factor) * noises[arg]
-        slopes[step], noises[step] = totals, noise
-    return slopes.get(result, none), noises.get(result, ZERO)
+                passed = bounds[arg] if factor in (ONE, _MINUS_ONE) else abs(factor) * bounds[arg]
+                bounds[step] = (bounds.get(step) or abs(step)) + passed
+    return [bounds.get(result, ZERO) for result in results]
+
+
+def slopes_and_noise(result: Value, variables: Sequence[Value]) -> tuple[list[Value], Value]:
+    """The whole gradient of one result, and the bound on its error."""
+    (slopes,), (noise,) = gradients([result], variables), noises([result], variables)
+    return [slopes.get(variable, ZERO) for variable in variables], noise

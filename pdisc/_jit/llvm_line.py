@@ -48,6 +48,7 @@ class MachineCode:
     holds_gil = False
 
     def __init__(self, module: ir.Module, name: str, instruction_set: str) -> None:
+        binding.check_jit_execution()  # raises OSError, where calling the code would crash
         with _compiler_lock:
             module.triple = binding.get_process_triple()
             parsed = binding.parse_assembly(str(module))

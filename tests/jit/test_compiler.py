@@ -1,10 +1,15 @@
 """The generated code: its functions, its cache, threads and forks, and life without it."""
 
+import _thread
+import ctypes
+import operator
 import os
 import pickle
+import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import mpmath
 import numpy as np
@@ -16,6 +21,8 @@ from reference_loops import graded
 import pdisc
 from pdisc._formula.functions import FUNCTIONS
 from pdisc._jit import compiler, numpy_line
+from pdisc._jit.graph import evaluate, gradients
+from pdisc._jit.line import Line, LineFields, line_input
 from pdisc._problem.mesh import CORNERS
 
 pytest.importorskip("llvmlite")
@@ -199,3 +206,47 @@ def test_an_exception_in_the_callback_is_not_lost(solver, monkeypatch):
     options = {"initial": 1} if solver is pdisc.relax else {}
     with pytest.raises(MemoryError, match="from the callback"):
         solver(X, Y, smooth, scheme=pdisc.Scheme(SINE_GORDON), **options)
+
+
+def test_ctrl_c_is_kept_wherever_it_strikes():
+    """The signal is already pending when C calls the line, so it strikes at the first chance."""
+    code = numpy_line.NumpyLine(Line((2 * line_input(0),)))
+    rows = np.ones((2, 4))
+    inputs, outputs = ((ctypes.c_void_p * 1)(row.ctypes.data) for row in rows)
+    fields = LineFields(4, inputs, outputs, None)
+    call = partial(ctypes.CFUNCTYPE(None, ctypes.c_void_p)(code.address), ctypes.addressof(fields))
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        list(map(operator.call, [_thread.interrupt_main, call, call]))  # no Python in between
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert np.isnan(rows[1]).all()
+    with pytest.raises(KeyboardInterrupt):
+        code.check()
+    call()
+    code.check()
+    assert rows[1].tolist() == [2] * 4
+
+
+def test_without_executable_memory_it_solves_and_says_so_once():
+    done = run("""
+import ctypes, sys, warnings, numpy as np, pdisc
+warnings.simplefilter("always")
+if sys.platform != "linux" or ctypes.CDLL(None).prctl(65, 1, 0, 0, 0):  # PR_SET_MDWE
+    sys.exit(print("not supported"))
+x = np.linspace(0, 1, 21)
+u = pdisc.march(x, x, "exp(x + y)", scheme=pdisc.Scheme.from_pde("u_xy = u")).u
+assert abs(u[-1, -1]/np.exp(2) - 1) < 1e-3
+u = pdisc.evolve("u_t = u_xx", 2*np.pi*x, [0, 1], "cos(x)", group=None).u
+assert abs(u[-1, 0] - np.exp(-1)) < 1e-3
+""")
+    if "not supported" in done.stdout:
+        pytest.skip("this system cannot deny executable memory")
+    assert done.stderr.count("may not make executable memory") == 1
+
+
+def test_gradients_hold_only_what_each_result_depends_on():
+    u = [line_input(k) for k in range(200)]
+    found = gradients([u[k - 1] - u[k] * u[k] for k in range(200)], u)
+    assert all(set(slopes) == {u[k - 1], u[k]} for k, slopes in enumerate(found))
+    assert evaluate([found[7][u[6]], found[7][u[7]]], {u[7]: 3.0}) == [1, -6]
