@@ -9,6 +9,7 @@ import importlib
 import inspect
 import json
 
+import pdisc
 from pdisc import _cli
 
 MODULES = ("", ".distributed", ".groups", ".paper", ".plot", ".solutions", ".testing", ".theory")
@@ -47,7 +48,18 @@ def names():
             found[path] = arguments(thing) if is_called else None
             if inspect.isclass(thing):
                 found |= {f"{path}.{member}": value for member, value in members(thing)}
+    for path, result in nameless_results().items():
+        found |= {f"{path}.{member}": value for member, value in members(type(result))}
     return found
+
+
+def nameless_results():
+    """Their classes have no public name, but their members are public."""
+    x = [i / 16 for i in range(17)]
+    return {
+        "pdisc.evolve()": pdisc.evolve("u_t = u_xx", x, [0, 0.01], 1, group=None),
+        "pdisc.solve_ode()": pdisc.solve_ode("u_x = -u", x, {"u": 1}, group=None),
+    }
 
 
 def flags():
