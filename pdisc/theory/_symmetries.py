@@ -18,7 +18,7 @@ from pdisc._formula.orders import last_axis, shifted
 from pdisc._formula.printing import Printable, Rows, brief, text
 from pdisc._formula.symbolic import euler_hint
 from pdisc._runtime.errors import InputError, UndecidedError
-from pdisc._runtime.time_limit import bounded, work_limit
+from pdisc._runtime.time_limit import EXPRESSION, bounded, spend, work_limit
 
 from ._charts.definition import Definition
 from ._charts.jets import JetChart
@@ -32,7 +32,8 @@ from ._lie.forms import Space, unknowns_in
 from ._lie.printing import Commutator, Components, shown
 from ._vector_field import VectorField
 
-_WORK_OF_A_RESTRICTION = 10_000_000  # so that a solver soon goes on without a group
+# Units of work that a solver spends on one group, and on its whole search, before it goes without.
+_WORK_OF_A_RESTRICTION, WORK_OF_A_SEARCH = 600_000, 1_500_000
 
 
 @bounded
@@ -259,10 +260,18 @@ def subgroups(equations: Equations) -> Iterator[Rung]:
 def restricted(equations: Equations, vanishing: Iterable[ComponentDerivative]) -> Rung:
     """Return a finite group of symmetries, for which some derivatives of the components vanish.
 
-    Where those leave arbitrary functions, only the affine maps are kept.
+    Where those leave arbitrary functions, only the affine maps are kept. The work is counted, and
+    `OutOfWork` says that it was too much. No clock is started, so the outcome is always the same.
     """
     with work_limit(_WORK_OF_A_RESTRICTION):
-        algebra = find(equations, list(vanishing))
-        if any(generator.has_functions for generator in ladder.usable(algebra)):
-            algebra = find(equations, [*algebra.vanishing, *ladder.linear(algebra)])
-        return _rung("restricted", algebra, "")
+        conditions = []
+        for condition in vanishing:  # there may be millions, so they are paid for as they come
+            spend(EXPRESSION)
+            conditions.append(condition)
+        try:
+            algebra = find(equations, conditions)
+            if any(generator.has_functions for generator in ladder.usable(algebra)):
+                algebra = find(equations, [*conditions, *ladder.linear(algebra)])
+            return _rung("restricted", algebra, "")
+        except (ArithmeticError, RecursionError) as error:
+            raise UndecidedError("The search met a formula that it cannot work with.") from error

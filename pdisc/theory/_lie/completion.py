@@ -167,6 +167,7 @@ class System:
         else:
             slot = last_axis(tuple(map(operator.sub, orders, rule.leader.orders)))
             lower = self._value(rule, shifted(orders, slot, -1))
+            spend(3 + len(lower))
             value = derivative(lower, rule.leader.unknown.along[slot])
         rule.values[orders] = self.reduce(value), self._date
         return rule.values[orders][0]
@@ -176,6 +177,7 @@ class System:
 
     def _enqueue(self, equation: Form) -> None:
         if equation:
+            spend(3 * len(equation))
             heapq.heappush(self._queue, (_cost(equation), next(self._tickets), lambda: equation))
 
     def _add(self, equation: Form) -> None:
@@ -200,6 +202,9 @@ class System:
                 self._enqueue(self._equation(old, old.values[old.leader.orders][0]))
                 continue
             kept.append(old)
+            spend(3)
+            if not value and not old.values[old.leader.orders][0]:
+                continue  # two derivatives that vanish agree
             orders = tuple(map(max, leader.orders, old.leader.orders))
             cost = _cost(value) + _cost(old.values[old.leader.orders][0])
             task: Callable[[], Form] = partial(self._cross_derivative, old, new, orders)

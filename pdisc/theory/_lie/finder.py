@@ -22,6 +22,7 @@ from pdisc._formula.equations import Equations
 from pdisc._formula.printing import brief, equation
 from pdisc._formula.symbolic import differentiate, names
 from pdisc._runtime.errors import InputError, UndecidedError
+from pdisc._runtime.time_limit import spend
 
 from .completion import System
 from .field.gcd import cancel, grouped
@@ -95,6 +96,7 @@ class Problem:
 
     def term(self, derivative: ComponentDerivative) -> Term:
         moved, by = derivative
+        spend(len(self.names))
         return self.unknowns[self.names.index(moved)].term(tuple(map(by.count, self.names)))
 
 
