@@ -20,7 +20,7 @@ from sympy.printing.printer import Printer
 from pdisc._runtime.time_limit import EXPRESSION, spend
 
 from . import parser
-from .functions import ARGUMENTS, FUNCTIONS, SPELLINGS, Function
+from .functions import ARGUMENTS, COMPLEX_OPERATIONS, FUNCTIONS, SPELLINGS, UNIT_NAME, Function
 from .parser import MAX_DEGREE, MAX_DIGITS, MAX_ORDER, Refusal
 from .spelling import common_spelling, split_subscript
 
@@ -35,6 +35,8 @@ _KEPT_DIGITS = 60  # of a constant that is deeper
 _INQUISITIVE = (sympy.sinh, sympy.cosh, sympy.tanh, sympy.coth, sympy.sech, sympy.csch)
 _MOST_COMPLEX = 2000  # terms of that
 _LARGEST = sympy.Float(f"1e{MAX_DIGITS}")
+# Not SymPy's I, so that a part that is complex by mistake, such as sqrt(-2), is still refused.
+UNIT = sympy.Symbol(UNIT_NAME)
 
 
 class _Tabled(sympy.Function):
@@ -233,18 +235,21 @@ def _product(factors: Sequence[sympy.Expr]) -> sympy.Expr:
 
 @dataclass(frozen=True)
 class Builder:
-    """Builds the parser's tree. `symbolic.to_sympy` explains `functions` and `declared`."""
+    """Builds the parser's tree. `symbolic.to_sympy` explains the options."""
 
     functions: bool = False
     declared: Collection[str] = ()
     values: Mapping[str, sympy.Expr] = field(default_factory=dict)
     checking: bool = True
+    allow_complex: bool = False
 
     def build(self, tree: parser.Tree) -> sympy.Expr:
         match tree:
             case parser.Name(name):
                 if common_spelling(name) == "pi" and name not in self.declared:
                     return sympy.pi
+                if name == UNIT_NAME:
+                    return self.unit()
                 return self.values[name] if name in self.values else sympy.Symbol(name)
             case parser.Node(name, offsets):
                 return node(name, *offsets)
@@ -268,6 +273,11 @@ class Builder:
                 return self.apply(sympy.Add if adding else sympy.Mul, *built)
         return sympy.Rational(tree.numerator, tree.denominator)
 
+    def unit(self) -> sympy.Expr:
+        if not self.allow_complex:
+            raise Refusal(parser.ONLY_REAL)
+        return UNIT
+
     def apply(self, head: Callable[..., sympy.Expr], *arguments: sympy.Expr) -> sympy.Expr:
         expr = rebuilt(head, arguments)
         return checked(expr) if self.checking else expr
@@ -277,6 +287,8 @@ class Builder:
             return self.apply(sympy.Pow, *arguments, sympy.S.Half)
         if name in SPELLINGS:
             return self.apply(getattr(CLASSES, name), *arguments)
+        if self.allow_complex and name in COMPLEX_OPERATIONS and len(arguments) == 1:
+            return sympy.Function(name)(*arguments)
         stem = name.rstrip("'")
         if not self.functions or stem in SPELLINGS:
             return checked(entry_at(parser.shorthand(name, len(arguments)), *arguments))

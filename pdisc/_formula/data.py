@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-import math
+import cmath
 import numbers
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pdisc._runtime.arrays import Floats, first_unusable, real_array
 from pdisc._runtime.errors import InputError, warn
 from pdisc._runtime.labels import by_labels
 
-from .numeric import CompiledFormula, text_of
+from .numeric import CompiledFormula, complex_among, text_of
 
 if TYPE_CHECKING:
     import sympy
 
-Data: TypeAlias = "str | float | sympy.Expr | Callable[..., ArrayLike]"
+Data: TypeAlias = "str | complex | sympy.Expr | Callable[..., ArrayLike]"
 
 # A callable that returns one number for an array is asked point by point. Beyond so many points,
 # it counts as constant if it gives that number at as many of them, spread evenly.
@@ -38,52 +38,76 @@ def is_function(given: object) -> bool:
 
 
 def as_function(
-    name: str, given: Data, variables: Sequence[str], parameters: Mapping[str, float] | None = None
+    name: str,
+    given: Data,
+    variables: Sequence[str],
+    parameters: Mapping[str, complex] | None = None,
+    *,
+    allow_complex: bool = False,
 ) -> CompiledFormula | CheckedCallable:
     """Return `given` as a function of arrays, one for each variable. `name` is for messages.
 
     It returns a new float64 array of the arguments' broadcast shape, after any axes of a batch that
     a callable puts first. Values that are not finite pass, since the caller can name their place.
+    With `allow_complex`, the array is complex if the values are.
     """
     if isinstance(given, str):
-        return CompiledFormula(given, variables, parameters)
+        return CompiledFormula(given, variables, parameters, allow_complex=allow_complex)
     if callable(given):
-        return CheckedCallable(name, given, variables)
+        return CheckedCallable(name, given, variables, allow_complex)
     if is_formula(given):
-        return CompiledFormula(text_of(given, variables), variables, parameters, stored=True)
-    if not isinstance(given, numbers.Real) or isinstance(given, bool):
+        text = text_of(given, variables, complex_among(parameters) if allow_complex else None)
+        return CompiledFormula(text, variables, parameters, True, allow_complex)
+    if not isinstance(given, numbers.Complex) or isinstance(given, bool):
         raise InputError(
             f"{name} must be a formula, a number, or a callable of {' and '.join(variables)}, not "
             f"{type(given).__name__}."
         )
-    return CompiledFormula("_value", variables, {"_value": _finite_number(name, given)})
-
-
-def _finite_number(name: str, given: object) -> float:
-    if not math.isfinite(value := float(real_array(name, given))):
+    if not cmath.isfinite(value := number_array(name, given, allow_complex).item()):
         raise InputError(f"{name} is {value}, but must be finite.")
-    return value
+    return CompiledFormula("_value", variables, {"_value": value}, allow_complex=allow_complex)
+
+
+def number_array(name: str, values: Any, allow_complex: bool) -> NDArray[Any]:
+    """A new array of doubles, or of complex numbers if they are allowed and `values` has any."""
+    try:
+        array = np.asanyarray(values) if allow_complex else None
+        if array is not None and array.dtype.kind == "O":  # such as SymPy's numbers
+            array = array.astype(complex) if array.astype(complex).imag.any() else None
+    except (TypeError, ValueError, OverflowError):
+        array = None  # real_array names the fault
+    if array is None or array.dtype.kind != "c":
+        return real_array(name, values)
+    result = real_array(name, array.real).astype(complex)
+    result.imag = array.imag
+    return result
 
 
 def values_on(
     name: str,
     given: Data | ArrayLike,
     axes: Mapping[str, Floats],
-    parameters: Mapping[str, float] | None = None,
-) -> Floats:
-    """Finite values on the grid of these axes, from a function of any kind or from an array."""
+    parameters: Mapping[str, complex] | None = None,
+    *,
+    allow_complex: bool = False,
+) -> NDArray[Any]:
+    """Finite values on the grid of these axes, from a function of any kind or from an array.
+
+    They are doubles, unless `allow_complex` is set and they are complex.
+    """
     shape = tuple(map(len, axes.values()))
     if is_function(given):
-        values = as_function(name, given, tuple(axes), parameters)(*np.ix_(*axes.values()))
+        function = as_function(name, given, tuple(axes), parameters, allow_complex=allow_complex)
+        values = function(*np.ix_(*axes.values()))
     else:
-        values = real_array(name, by_labels(name, given, axes))
+        values = number_array(name, by_labels(name, given, axes), allow_complex)
     if values.shape not in ((), shape):
         raise InputError(
             f"{name} has the shape {values.shape}, but the nodes of {' and '.join(axes)} need "
             f"{shape}."
         )
     values = values if values.ndim else np.full(shape, values)
-    if fault := first_unusable(values, allow_zero=True):
+    if fault := first_unusable(abs(values) if np.iscomplexobj(values) else values, allow_zero=True):
         point = (f"{axis} = {axes[axis][i]:g}" for axis, i in zip(axes, fault[0], strict=True))
         raise InputError(f"{name} is {fault[1]} at {', '.join(point)}, but must be finite.")
     return values
@@ -95,7 +119,16 @@ class CheckedCallable:
     `rounding` is the relative spacing of the coarsest floats that it has returned.
     """
 
-    def __init__(self, name: str, function: Callable[..., Any], variables: Sequence[str]) -> None:
+    allow_complex = False  # for one that was pickled without it
+
+    def __init__(
+        self,
+        name: str,
+        function: Callable[..., Any],
+        variables: Sequence[str],
+        allow_complex: bool = False,
+    ) -> None:
+        self.allow_complex = allow_complex
         self.name, self.function, self.variables = name, function, tuple(variables)
         self.rounding = 2.0**-52
         self._pointwise = self._warned = False
@@ -116,7 +149,7 @@ class CheckedCallable:
             return None
         if is_formula(result):
             return None
-        values = self._real(result)
+        values = self._numbers(result)
         if not values.ndim:  # a constant, or else a reduction such as np.max([x, y])
             if (step := points[0].size // _MOST_ASKED) > 0:
                 sample = self._one_by_one([axis.flat[:: step + 1] for axis in points])
@@ -148,7 +181,7 @@ class CheckedCallable:
                 alone = self.function(*[axis.item(place) for axis in points])
                 if len(together) == 1 and isinstance(alone, float) and alone == together[0, place]:
                     continue
-                gap = np.abs(np.asarray(alone, float).reshape(len(together)) - together[:, place])
+                gap = np.abs(np.asarray(alone, complex).reshape(len(together)) - together[:, place])
             except Exception:  # then it is for arrays only, and there is one way to read it
                 continue
             scale = np.max(np.abs(together), where=np.isfinite(together), initial=0)
@@ -169,17 +202,18 @@ class CheckedCallable:
                     f"The callable failed for {self.name} at the node {place}: {error}. It must "
                     f"take {len(point)} argument(s), {' and '.join(self.variables)}."
                 ) from error
-        values = self._real(results)
+        values = self._numbers(results)
         return np.moveaxis(values, 0, -1).reshape(values.shape[1:] + points[0].shape)
 
-    def _real(self, result: Any) -> Floats:
+    def _numbers(self, result: Any) -> Floats:
         sample = result[0] if isinstance(result, list) and result else result
         dtype = np.dtype(bool) if isinstance(sample, bool) else getattr(sample, "dtype", None)
         if isinstance(dtype, np.dtype) and dtype.kind == "b":  # a step, written as x > 0
             result = np.asanyarray(result) * 1.0
         elif isinstance(dtype, np.dtype) and dtype.kind == "f" and dtype.itemsize < 8:
             self.rounding = max(self.rounding, float(np.finfo(dtype).eps))
-        return real_array(self.name, result)  # a copy, since the callable may reuse its buffer
+        # This is a copy, since the callable may reuse its buffer.
+        return number_array(self.name, result, self.allow_complex)
 
 
 def _filled(shape: tuple[int, ...], values: ArrayLike) -> Floats:

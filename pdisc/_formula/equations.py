@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import sympy
@@ -12,19 +13,23 @@ from sympy.core.function import AppliedUndef
 
 from pdisc._runtime.errors import InputError
 
+from .building import UNIT, checked
+from .complex_parts import Pair, cancels, looks_complex, operation_of, part_names, split
 from .names import (
     Names,
-    as_jets,
+    carried_out,
     formula_list,
     jet_symbol,
     looks_like_derivative,
     name_list,
     read_jet,
     read_suffix,
+    with_brackets,
 )
 from .orders import Orders
+from .parser import Refusal
 from .spelling import common_spelling, split_subscript
-from .symbolic import Formula, names, nodes, substitute, to_sympy, without_shorthands
+from .symbolic import Formula, names, nodes, parts, substitute, to_sympy, without_shorthands
 
 Formulas: TypeAlias = Formula | Iterable[Formula]
 
@@ -34,12 +39,18 @@ _ASK = "Name the unknowns with dependent=, and their variables with independent=
 
 @dataclass(frozen=True)
 class Equations:
-    """Expressions that vanish on solutions, in symbols such as ``u_xt``, with their names."""
+    """Expressions that vanish on solutions, in symbols such as ``u_xt``, with their names.
+
+    All are real. `parts` has the name of each complex unknown and parameter, with those of its real
+    and imaginary parts, which stand for it everywhere else.
+    """
 
     exprs: tuple[sympy.Expr, ...]
     dependent: tuple[str, ...]
     independent: tuple[str, ...]
     parameters: tuple[str, ...]
+    parts: tuple[tuple[str, str, str], ...] = ()
+    i_is_imaginary: bool = False  # whether the name i was there, and was read so
 
     def jets(self, *exprs: sympy.Expr) -> dict[sympy.Symbol, tuple[str, Orders]]:
         """The unknowns and their derivatives in `exprs`, or in all, with name and orders."""
@@ -55,6 +66,9 @@ def read_equations(
     independent: Names | None = None,
     functions: bool = True,
     parameters: Collection[str] = (),
+    complex_names: Collection[str] = (),
+    allow_complex: bool = True,
+    keep_brackets: bool = False,
 ) -> Equations:
     """Read one equation or several. Variables that are not named are told by the derivatives.
 
@@ -62,11 +76,18 @@ def read_equations(
     brings the unknown of its leading derivative. With `functions`, an unknown ``F(u)`` is an
     arbitrary function; without, it is an error. Names that are known to be `parameters` are never
     taken for anything else.
+
+    A complex equation becomes two real ones. Unknowns are complex if the equations make them so, or
+    if they are among the `complex_names`, as parameters may be too. Without `allow_complex`, i is a
+    plain name. With `keep_brackets`, ``(u^2)_x`` stays a `Derivative`, until `without_brackets`.
     """
     unknowns = () if dependent is None else name_list("dependent", dependent)
     variables = () if independent is None else name_list("independent", independent)
     declared = (*unknowns, *variables, *parameters)
-    written = [to_sympy(f, functions=True, declared=declared) for f in formula_list(formulas)]
+    written = [
+        to_sympy(formula, functions=True, declared=declared, allow_complex=allow_complex)
+        for formula in formula_list(formulas)
+    ]
     if not functions:
         written = list(map(without_shorthands, written))
     if not written:
@@ -80,8 +101,6 @@ def read_equations(
         unknowns, variables = _infer(written, unknowns, variables, parameters)
     _check_variables(unknowns, variables)
     exprs = tuple(_in_jets(expr, unknowns, variables) for expr in written)
-    if not functions:
-        exprs = tuple(to_sympy(expr) for expr in exprs)
     others = {name for name in _names_in(exprs) if not read_jet(name, unknowns, variables)}
     # Two spellings are one parameter, unless the caller has a value for each.
     usual = {
@@ -95,12 +114,182 @@ def read_equations(
     )
     _check_names(equations, parameters)
     if dependent is None:
-        return Equations(exprs, _by_leaders(equations), variables, equations.parameters)
-    return equations
+        equations = _by_leaders(equations)
+    if allow_complex:
+        equations = _in_real_parts(equations, complex_names, parameters)
+    if not functions:
+        equations = replace(equations, exprs=tuple(map(to_sympy, equations.exprs)))
+    return equations if keep_brackets else without_brackets(equations)
+
+
+def without_brackets(equations: Equations) -> Equations:
+    """Carry out the derivatives that `keep_brackets` has left."""
+    unknowns, variables = equations.dependent, equations.independent
+    exprs = tuple(carried_out(expr, unknowns, variables) for expr in equations.exprs)
+    if exprs == equations.exprs:
+        return equations
+    left = _names_in(exprs)
+    parameters = tuple(name for name in equations.parameters if name in left)
+    _check_unknowns(expanded := replace(equations, exprs=exprs, parameters=parameters))
+    return expanded
+
+
+def read_parts(
+    formula: Formula,
+    equations: Equations,
+    *,
+    functions: bool = False,
+    parameters: Collection[str] = (),
+    keep_brackets: bool = False,
+) -> Pair:
+    """The real and imaginary parts of a further formula, in the real names of `equations`.
+
+    Other names stay as they are, and are real. `parameters` are those of them that have values.
+    """
+    whole = [name for name, real, _ in equations.parts if real in equations.dependent]
+    unknowns, variables = (*equations.dependent, *whole), equations.independent
+    constants = (*parameters, *(name for name, _, _ in equations.parts), *equations.parameters)
+    declared = (*unknowns, *variables, *constants)
+    expr = to_sympy(formula, functions=True, declared=declared, allow_complex=True)
+    expr = _in_jets(expr if functions else without_shorthands(expr), unknowns, variables)
+    usual = {common_spelling(name): sympy.Symbol(name) for name in constants}
+    if "i" not in declared:
+        usual["i"] = UNIT
+    spelled = {s: usual.get(common_spelling(s.name), s) for s in names(expr)}
+    expr = substitute(expr, {old: new for old, new in spelled.items() if old.name not in declared})
+    pair = _split(expr, equations, equations.parts)
+    if not functions:
+        pair = to_sympy(pair[0]), to_sympy(pair[1])
+    if keep_brackets:
+        return pair
+    return carried_out(pair[0], unknowns, variables), carried_out(pair[1], unknowns, variables)
 
 
 def _names_in(exprs: Iterable[sympy.Expr]) -> set[str]:
-    return {symbol.name for expr in exprs for symbol in names(expr) if not symbol.is_Dummy}
+    return {s.name for expr in exprs for s in names(expr) if not s.is_Dummy and s != UNIT}
+
+
+def _split(expr: sympy.Expr, equations: Equations, named: Iterable[tuple[str, str, str]]) -> Pair:
+    """The parts of a formula in jets, given the names of the parts of what is complex."""
+    variables, parts_of, pairs = equations.independent, {name: p for name, *p in named}, {}
+    for symbol in names(expr):
+        if jet := read_jet(symbol.name, parts_of, variables):
+            real, imaginary = (jet_symbol(part, jet[1], variables) for part in parts_of[jet[0]])
+            pairs[symbol] = real, imaginary
+    if not pairs and not looks_complex(expr):
+        return expr, sympy.S.Zero
+    unknowns = [part for name in equations.dependent for part in parts_of.get(name, [name])]
+    try:
+        real, imaginary = (
+            checked(with_brackets(p, unknowns, variables)) for p in split(expr, pairs)
+        )
+    except Refusal as refusal:
+        raise refusal.about(expr) from None
+    with contextlib.suppress(InputError):  # a bracket with a jump cannot be carried out
+        if imaginary.has(sympy.Derivative) and cancels(carried_out(imaginary, unknowns, variables)):
+            imaginary = sympy.S.Zero
+    return real, imaginary
+
+
+def _in_real_parts(
+    equations: Equations, complex_names: Collection[str], with_values: Collection[str]
+) -> Equations:
+    """Split what is complex. Each complex equation makes one unknown complex, and so on."""
+    unknowns, variables, exprs = equations.dependent, equations.independent, equations.exprs
+    has_unit = "i" in equations.parameters and "i" not in (*with_values, *complex_names)
+    if has_unit:
+        exprs = tuple(substitute(expr, {sympy.Symbol("i"): UNIT}) for expr in exprs)
+    if not complex_names and not any(map(looks_complex, exprs)):
+        return equations
+    constants = [name for name in equations.parameters if not (has_unit and name == "i")]
+    taken = {*unknowns, *variables, *constants, *with_values, *complex_names}
+    taken.update(list(map(common_spelling, taken)))
+    named: dict[str, tuple[str, str, str]] = {}
+    pairs: dict[sympy.Expr, Pair] = {}
+    holds = {expr: {name for name, _ in equations.jets(expr).values()} for expr in exprs}
+
+    def make_complex(name: str) -> None:
+        if name not in named:
+            named[name] = (name, *part_names(name, taken))
+            taken.update(named[name])
+            for expr in [expr for expr in pairs if name in holds[expr]]:
+                del pairs[expr]
+
+    def parts_of(expr: sympy.Expr) -> Pair:
+        if expr not in pairs:
+            pairs[expr] = _split(expr, equations, named.values())
+        return pairs[expr]
+
+    usual = {common_spelling(name): name for name in (*constants, *unknowns)}
+    for name in sorted(complex_names):
+        jet = read_jet(common_spelling(name), usual, list(map(common_spelling, variables)))
+        make_complex(name if name in usual.values() or not jet else usual[jet[0]])
+    ranks = {expr: _ranks(equations, expr) for expr in exprs}
+    evolving = {name for rank in ranks.values() for name in rank if rank[name][1]}
+    unmatched, free = list(exprs), list(unknowns)
+    while True:
+        if (expr := next((e for e in unmatched if 0 not in parts_of(e)), None)) is not None:
+            unmatched.remove(expr)
+            own = {
+                n: (*r[:2], n not in evolving, r[2]) for n, r in ranks[expr].items() if n in free
+            }
+            # A constraint may lack its own unknown, as that of a flow lacks the pressure.
+            if choices := sorted(own, key=own.__getitem__, reverse=True) or free[::-1]:
+                free.remove(choices[0])
+                make_complex(choices[0])
+        elif meant := _taken_apart(equations, exprs, named.values()):
+            for name in meant:
+                make_complex(name)
+        else:
+            break
+
+    def real_names(whole: Iterable[str]) -> list[str]:
+        return [part for name in whole for part in (named[name][1:] if name in named else [name])]
+
+    real_exprs = [part for expr in exprs for part in [p for p in parts_of(expr) if p != 0] or [0]]
+    real = Equations(
+        tuple(map(sympy.S, real_exprs)),
+        tuple(real_names(unknowns)),
+        variables,
+        tuple(sorted(real_names(constants))),
+        tuple(named[name] for name in sorted(named)),
+        has_unit,
+    )
+    _check_unknowns(real)
+    return real
+
+
+def _ranks(equations: Equations, expr: sympy.Expr) -> dict[str, tuple[bool, int, int]]:
+    """For each unknown: whether it stands outside abs, re and im, its order in t, and its order."""
+    timed = equations.independent[-1] == "t"
+    found: dict[str, tuple[bool, int, int]] = {}
+    jets, pending = equations.jets(expr), [(expr, True, 0, 0)]
+    while pending:
+        part, outside, in_time, order = pending.pop()
+        if part in jets:
+            name, orders = jets[part]
+            rank = (outside, in_time + timed * orders[-1], order + sum(orders))
+            found[name] = max(rank, found.get(name, rank))
+        elif part.is_Derivative:
+            by = [str(variable) for variable in part.variables]
+            pending.append((part.expr, outside, in_time + by.count("t"), order + len(by)))
+        else:
+            outside &= not (isinstance(part, sympy.Abs) or operation_of(part) in ("re", "im"))
+            pending += [(argument, outside, in_time, order) for argument in part.args]
+    return dict(sorted(found.items()))
+
+
+def _taken_apart(
+    equations: Equations, exprs: Iterable[sympy.Expr], named: Collection[tuple[str, str, str]]
+) -> set[str]:
+    """Unknowns that must be meant as complex, since re, im or conj of them would be idle."""
+    calls = [c for expr in exprs for c in parts(expr) if isinstance(c, AppliedUndef)]
+    known = {name for name, _, _ in named}
+    for call in filter(operation_of, calls):
+        inside = {name for name, _ in equations.jets(call).values()}
+        if inside and not inside & known and _split(call.args[0], equations, named)[1] == 0:
+            return inside
+    return set()
 
 
 def _infer(
@@ -176,7 +365,8 @@ def _differentiated(
             found[name].update(map(str, part.variables))
     inside = {call for part in derivatives for call in part.expr.atoms(AppliedUndef)}
     for call in {call for expr in exprs for call in expr.atoms(AppliedUndef)}:
-        if call.name in unknowns or call.name in found or call in inside:
+        is_differentiated = call in inside and not operation_of(call)
+        if call.name in unknowns or call.name in found or is_differentiated:
             arguments = set(map(str, call.args))
             if all(a.is_Symbol and not a.is_Dummy for a in call.args) and not any(
                 _belongs_to(argument, list(found)) for argument in arguments
@@ -211,6 +401,8 @@ def _unknowns(
         if not _belongs_to(name, found)
     ).most_common()
     missing = len(exprs) - len(found)
+    if len(counts) > missing:
+        counts = [(name, count) for name, count in counts if name != "i"]
     if 0 < missing < len(counts) and counts[missing - 1][1] == counts[missing][1]:
         raise InputError(f"Any of {', '.join(dict(counts))} could be an unknown. {_ASK}")
     if not (found := found + [name for name, _ in counts[:missing]]):
@@ -248,7 +440,7 @@ def _in_jets(expr: sympy.Expr, unknowns: tuple[str, ...], variables: tuple[str, 
         if stem and orders and all(argument.is_Symbol for argument in call.args):
             counts = [pair for pair in zip(call.args, orders, strict=True) if pair[1]]
             partials[call] = sympy.Derivative(sympy.Function(stem)(*call.args), *counts)
-    expr = as_jets(expr.xreplace(partials), unknowns, variables)
+    expr = with_brackets(expr.xreplace(partials), unknowns, variables)
     jets = {symbol: read_jet(symbol.name, unknowns, variables) for symbol in names(expr)}
     return expr.xreplace({old: jet_symbol(*jet, variables) for old, jet in jets.items() if jet})
 
@@ -265,16 +457,21 @@ def _check_names(equations: Equations, known: Collection[str]) -> None:
                 f", with derivatives such as {unknowns[0]}_{variables[0]}. If it is a parameter, "
                 "give it another name."
             )
+    _check_unknowns(equations)
+
+
+def _check_unknowns(equations: Equations) -> None:
     for number, expr in enumerate(equations.exprs, 1):
         if not equations.jets(expr):
-            raise InputError(f"Equation {number} holds none of the unknowns {', '.join(unknowns)}.")
+            unknowns = ", ".join(equations.dependent)
+            raise InputError(f"Equation {number} holds none of the unknowns {unknowns}.")
 
 
-def _by_leaders(equations: Equations) -> tuple[str, ...]:
+def _by_leaders(equations: Equations) -> Equations:
     """Each equation brings one unknown: that of a derivative in time, or else of highest order."""
-    timed, ordered = equations.independent[-1] == "t", []
+    ordered: dict[str, None] = {}
     for expr in equations.exprs:
-        jets = [jet for jet in equations.jets(expr).values() if jet[0] not in ordered]
-        if jets:
-            ordered.append(max(jets, key=lambda jet: (timed and jet[1][-1], sum(jet[1])))[0])
-    return (*ordered, *(name for name in equations.dependent if name not in ordered))
+        ranks = {n: rank[1:] for n, rank in _ranks(equations, expr).items() if n not in ordered}
+        if ranks:
+            ordered[max(ranks, key=ranks.__getitem__)] = None
+    return replace(equations, dependent=tuple(ordered | dict.fromkeys(equations.dependent)))

@@ -121,3 +121,24 @@ SHORTHANDS = {
     "pow": "z^w",
 }
 ARGUMENTS = ("z", "w")
+
+# The imaginary unit, as a name that no variable can have.
+UNIT_NAME = "1j"
+# Calls that take a complex number apart. Without brackets these are plain names.
+COMPLEX_OPERATIONS = {
+    **dict.fromkeys(("re", "Re"), "re"),
+    **dict.fromkeys(("im", "Im"), "im"),
+    **dict.fromkeys(("conj", "conjugate"), "conj"),
+}
+# The real and imaginary parts of a function at z + i*w. With none, its rewrite gives them.
+OF_COMPLEX: dict[str, tuple[str, ...]] = {
+    "abs": ("sqrt(z^2 + w^2)", "0"),
+    "exp": ("exp(z)*cos(w)", "exp(z)*sin(w)"),
+    "log": ("log(z^2 + w^2)/2", "atan2(w, z)"),
+    "sin": ("sin(z)*cosh(w)", "cos(z)*sinh(w)"),
+    "cos": ("cos(z)*cosh(w)", "-sin(z)*sinh(w)"),
+    "sinh": ("sinh(z)*cos(w)", "cosh(z)*sin(w)"),
+    "cosh": ("cosh(z)*cos(w)", "sinh(z)*sin(w)"),
+    **dict.fromkeys(("tan", "sec", "csc", "cot", "tanh", "sech", "csch", "coth"), ()),
+    **dict.fromkeys(("sign", "asinh", "atanh", "held"), ()),
+}

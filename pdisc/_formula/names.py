@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import itertools
 import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import lru_cache
 from typing import TypeAlias
 
 import sympy
@@ -17,7 +18,7 @@ from .functions import RESERVED
 from .orders import Orders, shifted
 from .parser import MAX_ORDER
 from .spelling import common_spelling
-from .symbolic import Formula, differentiate, leaves, substitute
+from .symbolic import Formula, differentiate, leaves, parts, substitute
 
 Names: TypeAlias = str | sympy.Basic | Iterable[str | sympy.Basic]
 
@@ -40,18 +41,16 @@ def read_suffix(suffix: str, variables: Sequence[str]) -> Orders | None:
 
 
 def read_jet(
-    text: str, names: Iterable[str], variables: Sequence[str]
+    text: str, names: Collection[str], variables: Sequence[str]
 ) -> tuple[str, Orders] | None:
     """Read ``u``, ``u_xy`` or, with one variable, ``u''``."""
-    for name in names:
-        if not text.startswith(name):
-            continue
-        rest, orders = text[len(name) :], None
-        if not rest:
-            orders = (0,) * len(variables)
-        elif rest[0] == "_":
+    if text in names:
+        return text, (0,) * len(variables)
+    for end in (place for place, sign in enumerate(text) if sign in "_'"):
+        name, rest, orders = text[:end], text[end:], None
+        if name in names and rest[0] == "_":
             orders = read_suffix(rest[1:], variables)
-        elif len(variables) == 1 and not rest.strip("'"):
+        elif name in names and len(variables) == 1 and not rest.strip("'"):
             orders = (len(rest),)
         if orders is not None:
             if sum(orders) > MAX_ORDER:
@@ -65,15 +64,40 @@ def as_jets(expr: sympy.Expr, names: Sequence[str], variables: Sequence[str]) ->
 
     `names` are the unknowns. Greek letters in them and in `variables` may be in either spelling.
     """
+    return carried_out(with_brackets(expr, names, variables), names, variables)
+
+
+def with_brackets(expr: sympy.Expr, names: Sequence[str], variables: Sequence[str]) -> sympy.Expr:
+    """As `as_jets`, but ``(u^2)_x`` stays a `Derivative`, of a formula in jets."""
     found = {}
-    for part in leaves(expr) | expr.atoms(AppliedUndef, sympy.Derivative):
-        for leaf in part.variables if part.is_Derivative else [part]:
-            if leaf.is_Symbol or isinstance(leaf, AppliedUndef):
-                found[leaf] = _respelled(leaf, names, variables)
+    for part in parts(expr):
+        if (part.is_Symbol and not part.is_Dummy) or isinstance(part, AppliedUndef):
+            found[part] = _respelled(part, names, variables)
     expr = substitute(expr, {old: new for old, new in found.items() if new != old})
-    return expr.replace(
-        lambda part: part.is_Derivative, lambda part: _carried_out(part, names, variables)
-    )
+
+    def in_variables(derivative: sympy.Derivative) -> sympy.Expr:
+        by = _variables_of(derivative, variables)
+        if derivative.expr.is_Symbol or any(variable.name not in variables for variable in by):
+            return carried_out(derivative, names, variables)
+        return sympy.Derivative(derivative.expr, *by)
+
+    return _each_derivative(expr, in_variables)
+
+
+def carried_out(expr: sympy.Expr, names: Sequence[str], variables: Sequence[str]) -> sympy.Expr:
+    """Carry out the derivatives that `with_brackets` has left."""
+    return _each_derivative(expr, lambda part: _carried_out(part, names, variables))
+
+
+def _each_derivative(expr: sympy.Expr, change: Callable[[sympy.Expr], sympy.Expr]) -> sympy.Expr:
+    if not any(part.is_Derivative for part in parts(expr)):
+        return expr
+    return expr.replace(lambda part: part.is_Derivative, change)
+
+
+@lru_cache(maxsize=64)
+def _by_common_spelling(names: tuple[str, ...]) -> dict[str, str]:
+    return {common_spelling(name): name for name in names}
 
 
 def _respelled(leaf: sympy.Expr, names: Sequence[str], variables: Sequence[str]) -> sympy.Expr:
@@ -81,34 +105,32 @@ def _respelled(leaf: sympy.Expr, names: Sequence[str], variables: Sequence[str])
     is_own = leaf.name in variables or read_jet(leaf.name, names, variables)
     if leaf.is_Symbol and is_own and "'" not in leaf.name:
         return leaf
-    unknowns, axes = (
-        {common_spelling(name): name for name in names},
-        list(map(common_spelling, variables)),
-    )
-    if leaf.is_Symbol and not leaf.is_Dummy and common_spelling(leaf.name) in axes:
+    unknowns, axes = _by_common_spelling(tuple(names)), list(map(common_spelling, variables))
+    if leaf.is_Symbol and common_spelling(leaf.name) in axes:
         return sympy.Symbol(variables[axes.index(common_spelling(leaf.name))])
-    if leaf.is_Dummy or not (jet := read_jet(common_spelling(leaf.name), unknowns, axes)):
+    if not (jet := read_jet(common_spelling(leaf.name), unknowns, axes)):
         return leaf
-    if leaf.args and sorted(common_spelling(str(argument)) for argument in leaf.args) != sorted(
-        axes
-    ):
+    if leaf.args and sorted(common_spelling(str(a)) for a in leaf.args) != sorted(axes):
         raise InputError(
             f"The unknown stands as {leaf}, but its arguments must be {', '.join(variables)}."
         )
     return jet_symbol(unknowns[jet[0]], jet[1], variables)
 
 
+def _variables_of(derivative: sympy.Derivative, variables: Sequence[str]) -> Sequence[sympy.Expr]:
+    """The parser had to guess how a subscript splits, so join it and split it again."""
+    if len(by := derivative.variables) > MAX_ORDER:
+        raise InputError(f"A derivative is of an order beyond the limit of {MAX_ORDER}.")
+    if orders := read_suffix("".join(map(str, by)), variables):
+        return [sympy.Symbol(v) for v, n in zip(variables, orders, strict=True) for _ in range(n)]
+    return by
+
+
 def _carried_out(
     derivative: sympy.Derivative, names: Sequence[str], variables: Sequence[str]
 ) -> sympy.Expr:
     """The total derivative in each independent variable, and the partial one in any other name."""
-    expr, by = derivative.expr, derivative.variables
-    if len(by) > MAX_ORDER:
-        raise InputError(f"A derivative is of an order beyond the limit of {MAX_ORDER}.")
-    # The parser had to guess how a subscript splits, so join it and split it again.
-    orders = read_suffix("".join(map(str, by)), variables)
-    if orders:
-        by = [sympy.Symbol(v) for v, n in zip(variables, orders, strict=True) for _ in range(n)]
+    expr, by = derivative.expr, _variables_of(derivative, variables)
     for variable in by:
         if variable.name not in variables and variable not in leaves(derivative.expr):
             raise InputError(

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import cmath
+import contextlib
 import importlib
-import math
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
@@ -17,13 +18,16 @@ from pdisc._runtime.arrays import Floats
 from pdisc._runtime.errors import InputError, suggestion
 
 from . import parser
-from .functions import ARGUMENTS, FUNCTIONS, SPELLINGS, Function
+from .functions import ARGUMENTS, COMPLEX_OPERATIONS, FUNCTIONS, SPELLINGS, UNIT_NAME, Function
 from .parser import Call, Derivative, Name, Node, Power, Product, Refusal, Sum, Tree
 from .spelling import common_spelling, match_names
 
 Number: TypeAlias = Any  # of any kind that has + - * / and **
 Caller: TypeAlias = Callable[[Function], Callable[..., Number]]
 Evaluator: TypeAlias = Callable[[Mapping[str, Number]], Number]
+
+_COMPLEX_UFUNCS: dict[str, Callable[..., Number]] = {"re": np.real, "im": np.imag, "conj": np.conj}
+_NEED_AN_ORDER = ("min", "max", "heaviside", "atan2")  # which complex numbers lack
 
 
 def ufunc(function: Function) -> Callable[..., Number]:
@@ -34,6 +38,17 @@ def ufunc(function: Function) -> Callable[..., Number]:
     if not module:
         return getattr(np, name)
     return lambda *arguments: getattr(importlib.import_module(f"scipy.{module}"), name)(*arguments)
+
+
+def _complex_ufunc(function: Function) -> Callable[..., Number]:
+    def of_real_numbers(*arguments: Number) -> Number:
+        if any(np.any(np.imag(argument)) for argument in arguments):
+            raise InputError(f"An argument of {function.name} is complex, but must be real.")
+        return ufunc(function)(*map(np.real, arguments))
+
+    if function.name == "sign":  # older NumPy takes the sign of the real part
+        return lambda z: z / np.where(z == 0, 1, np.abs(z)) if np.iscomplexobj(z) else np.sign(z)
+    return of_real_numbers if function.name in _NEED_AN_ORDER else ufunc(function)
 
 
 def evaluate_entry(
@@ -78,6 +93,9 @@ def _evaluator(tree: Tree, call: Caller, number: Callable[[Number], Number]) -> 
             if name in SPELLINGS:
                 function = call(FUNCTIONS[name])
                 return lambda values: function(*[operand(values) for operand in operands])
+            if name in COMPLEX_OPERATIONS and len(operands) == 1 and call is _complex_ufunc:
+                operation = _COMPLEX_UFUNCS[COMPLEX_OPERATIONS[name]]
+                return lambda values: operation(operands[0](values))
             text = parser.shorthand(name, len(operands))
             return lambda values: evaluate_entry(text, [o(values) for o in operands], call, number)
         case Power():
@@ -114,24 +132,50 @@ def _parts(tree: Tree) -> Iterator[Tree]:
 
 
 @lru_cache(maxsize=256)
-def _compiled(text: str, stored: bool, variables: tuple[str, ...]) -> tuple[Evaluator, list[str]]:
+def _compiled(
+    text: str, stored: bool, variables: tuple[str, ...], complex_names: tuple[str, ...] | None
+) -> tuple[Evaluator, list[str]]:
     """What computes the text, and the names in it."""
     tree = parser.parse_stored(text) if stored else parser.parse(text)
-    if not stored and any(isinstance(part, Derivative) for part in _parts(tree)):
-        return _compiled(text_of(text, variables), True, variables)
+    if any(isinstance(part, Derivative) for part in _parts(tree)) and not stored:
+        return _compiled(text_of(text, variables, complex_names), True, variables, complex_names)
     names = sorted({part.name for part in _parts(tree) if isinstance(part, Name)})
     try:
-        return _evaluator(tree, ufunc, _double), names
+        return _evaluator(tree, ufunc if complex_names is None else _complex_ufunc, _double), names
     except Refusal as refusal:
         raise refusal.about(text) from None
 
 
-def text_of(formula: object, variables: Sequence[str]) -> str:
-    """A formula, read by SymPy, with its derivatives carried out, as text to store."""
-    from .names import as_jets
-    from .symbolic import as_text, to_sympy
+def complex_among(parameters: Mapping[str, complex] | None) -> tuple[str, ...]:
+    """The names that stand for complex numbers, in their common spelling: i too, if it is free."""
+    values = {"i": 1j, **(parameters or {})}
+    return tuple(common_spelling(name) for name in values if np.iscomplexobj(values[name]))
 
-    return as_text(as_jets(to_sympy(formula, equation=False, declared=variables), (), variables))
+
+def text_of(
+    formula: object, variables: Sequence[str], complex_names: Sequence[str] | None = None
+) -> str:
+    """A formula, read by SymPy, with its derivatives carried out, as text to store.
+
+    Without `complex_names`, it must be real.
+    """
+    import sympy
+
+    from .complex_parts import split
+    from .names import as_jets
+    from .symbolic import as_text, names, to_sympy
+
+    allow_complex = complex_names is not None
+    expr = to_sympy(formula, equation=False, declared=variables, allow_complex=allow_complex)
+    if allow_complex and expr.has(sympy.Derivative):  # which is taken of each part by itself
+        pairs = {
+            name: (sympy.Symbol(f"re({name})"), sympy.Symbol(f"im({name})"))
+            for name in names(expr)
+            if common_spelling(name.name) in (complex_names or ()) and name.name not in variables
+        }
+        real, imaginary = split(expr, pairs)
+        expr = real + sympy.Symbol(UNIT_NAME) * imaginary
+    return as_text(as_jets(expr, (), variables))
 
 
 class CompiledFormula:
@@ -139,27 +183,35 @@ class CompiledFormula:
 
     It returns a new float64 array of the broadcast shape of its arguments. Outside the formula's
     domain that holds NaN or inf, without a warning: the caller knows how to name the place.
+    With `allow_complex`, the array is complex if the formula's value is. A function of real numbers
+    is still the real function, so that sqrt(-1) is NaN.
     """
 
     def __init__(
         self,
         text: str,
         variables: Sequence[str],
-        parameters: Mapping[str, float] | None = None,
+        parameters: Mapping[str, complex] | None = None,
         stored: bool = False,
+        allow_complex: bool = False,
     ) -> None:
         if not isinstance(text, str):
             raise InputError(f"A formula must be text, not {type(text).__name__}.")
         self.text, self.variables = text, tuple(variables)
-        self._arguments = text, self.variables, dict(parameters or {}), stored
-        self._evaluate, names = _compiled(text, stored, self.variables)
-        known: dict[str, int | np.float64] = {name: n for n, name in enumerate(variables)}
+        self._arguments = text, self.variables, dict(parameters or {}), stored, allow_complex
+        complex_names = complex_among(parameters) if allow_complex else None
+        self._evaluate, names = _compiled(text, stored, self.variables, complex_names)
+        known: dict[str, int | np.inexact] = {name: n for n, name in enumerate(variables)}
         for name, value in (parameters or {}).items():
             if name in variables:
                 raise InputError(f"{name!r} is a variable, so it cannot be a parameter too.")
-            known[name] = _parameter(name, value)
+            known[name] = _parameter(name, value, allow_complex)
         found = match_names(known, names)
-        self._constants = {
+        if allow_complex:
+            found = dict.fromkeys(("i", UNIT_NAME), np.complex128(1j)) | found
+        elif UNIT_NAME in names:
+            raise Refusal(parser.ONLY_REAL).about(text)
+        self._constants: dict[str, np.inexact] = {
             name: np.float64(np.pi) for name in names if common_spelling(name) == "pi"
         }
         self._places = {}
@@ -170,6 +222,10 @@ class CompiledFormula:
                 self._constants[name] = meaning
             elif name not in self._constants:
                 hint = " For Euler's number write exp(1)." if name in ("e", "E") else ""
+                if name == "I" and allow_complex:
+                    hint = " For the imaginary unit write i or 1j."
+                elif name == "i":
+                    hint = " Only real numbers have a meaning here."
                 raise Refusal(
                     f"the name {name!r} is unknown; the known names are "
                     f"{', '.join(sorted({*known, 'pi'}))}.{hint or suggestion(name, known)}"
@@ -180,9 +236,11 @@ class CompiledFormula:
             raise TypeError(f"{self!r} takes {len(self.variables)} arguments, not {len(arrays)}.")
         given = [np.asarray(array, dtype=np.float64) for array in arrays]
         values = {name: given[place] for name, place in self._places.items()}
-        result = np.empty(np.broadcast(*given).shape if given else ())
         with np.errstate(all="ignore"):
-            result[...] = self._evaluate(values | self._constants)
+            value = self._evaluate(values | self._constants)
+        shape = np.broadcast(*given).shape if given else ()
+        result = np.empty(shape, complex if value.dtype.kind == "c" else float)
+        result[...] = value
         return result
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -195,12 +253,14 @@ class CompiledFormula:
 compile_formula = CompiledFormula
 
 
-def _parameter(name: str, value: float) -> np.float64:
-    try:
-        is_real = isinstance(value, float) or not (np.iscomplexobj(value) or np.ndim(value))
-        number = np.float64(float(value) if is_real else np.nan)
-    except (TypeError, ValueError, OverflowError):
-        number = np.float64(np.nan)
-    if not math.isfinite(number):
-        raise InputError(f"The parameter {name!r} must be a finite real number, not {value!r}.")
+def _parameter(name: str, value: Any, allow_complex: bool) -> np.inexact:
+    number: np.inexact = np.float64(np.nan)
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        if isinstance(value, float) or not (np.iscomplexobj(value) or np.ndim(value)):
+            number = np.float64(float(value))
+        elif allow_complex and not np.ndim(value):
+            number = np.complex128(value)
+    if not cmath.isfinite(number):
+        kind = "" if allow_complex else " real"
+        raise InputError(f"The parameter {name!r} must be a finite{kind} number, not {value!r}.")
     return number

@@ -10,7 +10,7 @@ from functools import cache, reduce
 
 from pdisc._runtime.errors import InputError, suggestion
 
-from .functions import SHORTHANDS, SPELLINGS
+from .functions import COMPLEX_OPERATIONS, SHORTHANDS, SPELLINGS, UNIT_NAME
 from .spelling import as_typed
 
 MAX_LENGTH = 10_000  # characters
@@ -76,13 +76,14 @@ class Derivative:
 Tree = Fraction | Name | Node | Call | Power | Sum | Product | Derivative
 
 _TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?:[jJ](?!\w))?)"
     r"|(?P<subscript>(?<=\))_\w+)"
     r"|(?P<name>(?:\w|[^\0-\x7f\s])+'*)"  # not \w alone, which lacks combining accents
     r"|(?P<operator>\*\*|==|[-+*/^=(),\[\]])"
     r"|(?P<other>\S)"
 )
 _TOO_DEEP = f"it is nested more than {MAX_DEPTH} deep."
+ONLY_REAL = "it is complex, but only real numbers have a meaning here."
 _SYNONYMS = {"**": "^", "==": "="}
 _PAIR_AS_INDEX = re.compile(r"\[\s*\(([-+\d\s]+,[-+\d\s,]*)\)\s*\]")  # u[(1, 0)]
 _PAIR_IN_DIFF = re.compile(r"(?<=,)\s*\((\w+\s*,\s*\d+)\)")  # diff(u, (x, 2))
@@ -136,6 +137,8 @@ def arity(short: str) -> int:
 
 def shorthand(name: str, count: int) -> str:
     """The formula for a call, with so many arguments, of a name that is not in the table itself."""
+    if name in COMPLEX_OPERATIONS:
+        raise Refusal(ONLY_REAL if count == 1 else f"{name} takes 1 argument, not {count}.")
     if name not in SHORTHANDS:
         raise Refusal(f"the function {name!r} is unknown.{suggestion(name, SPELLINGS)}")
     if count != (needed := arity(name)):
@@ -227,7 +230,9 @@ class _Reader:
         if sign := self.take("+", "-"):
             return Sum(((sign == "-", self.factor()),))
         if number := self.take("number"):
-            tree: Tree = _number(number)
+            tree: Tree = _number(number.rstrip("jJ"))
+            if number[-1] in "jJ":
+                tree = Product(((False, tree), (False, Name(UNIT_NAME))))
         elif (name := self.take("name")) and self.tokens[self.place][0] not in ("(", "["):
             tree = Name(name)
         elif bracket := self.take("(", "[") if name else self.take("("):

@@ -44,7 +44,7 @@ def as_typed(text: str) -> str:
     return re.sub(r"√(?=\s*\()", " sqrt", text)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=16384)
 def common_spelling(name: str) -> str:
     """What all spellings of a name share. NFKC is what Python does to the name of a keyword."""
     latin = unicodedata.normalize("NFKC", name).translate(_GREEK)

@@ -29,7 +29,7 @@ from .building import CLASSES, Builder, checked, rebuilt
 from .building import ENTRIES as ENTRIES
 from .building import entry_at as entry_at
 from .building import node as node
-from .functions import SHORTHANDS, SPELLINGS
+from .functions import COMPLEX_OPERATIONS, SHORTHANDS, SPELLINGS
 from .parser import Refusal
 
 Formula: TypeAlias = str | float | sympy.Basic
@@ -90,15 +90,17 @@ def to_sympy(
     equation: bool = True,
     functions: bool = False,
     declared: Collection[str] = (),
+    allow_complex: bool = False,
 ) -> sympy.Expr:
     """Return text, a number or a SymPy object as an expression in pdisc's own symbols.
 
     Decimals become exact rationals. With `equation`, ``a = b`` and ``Eq(a, b)`` become ``a - b``.
     With `functions`, an unknown ``f(x)`` is an undefined function, and ``f'(x)`` its derivative.
     ``(...)_x`` and ``diff(..., x)`` stay unevaluated, for `names.as_jets`. The Greek letter pi is
-    the number, unless it is among the `declared` names.
+    the number, unless it is among the `declared` names. With `allow_complex`, the imaginary unit,
+    re, im and conj stay as they are, for `complex_parts.split`.
     """
-    builder = Builder(functions, declared)
+    builder = Builder(functions, declared, allow_complex=allow_complex)
     try:
         if isinstance(formula, str):
             return builder.build(parser.parse(formula, equation=equation))
@@ -108,6 +110,9 @@ def to_sympy(
             return _normalize(formula, builder)
         if isinstance(formula, numbers.Real) and not isinstance(formula, bool):
             return _rational(formula)
+        if isinstance(formula, numbers.Complex) and not isinstance(formula, bool):
+            value = complex(formula)
+            return _rational(value.real) + builder.unit() * _rational(value.imag)
     except Refusal as refusal:
         shown = formula if isinstance(formula, str) else f"<{type(formula).__name__}>"
         raise refusal.about(shown) from None
@@ -141,6 +146,8 @@ def _normalize(expr: sympy.Expr, builder: Builder) -> sympy.Expr:
             new[part] = node(str(part.base.label), *map(int, part.indices))
         elif part.is_Symbol and not part.is_Dummy:
             new[part] = sympy.Symbol(part.name)
+        elif part is sympy.I:
+            new[part] = builder.unit()
         elif part.is_Float:
             new[part] = _rational(float(part))
         else:
@@ -150,8 +157,10 @@ def _normalize(expr: sympy.Expr, builder: Builder) -> sympy.Expr:
 
 def _translated(part: sympy.Expr, arguments: list[sympy.Expr], builder: Builder) -> sympy.Expr:
     name = type(part).__name__
+    if isinstance(part, sympy.conjugate) and builder.allow_complex:
+        return builder.call(name, arguments)
     if isinstance(part, AppliedUndef):
-        if builder.functions:
+        if builder.functions or (builder.allow_complex and name in COMPLEX_OPERATIONS):
             return sympy.Function(name)(*arguments)
         return entry_at(parser.shorthand(name, len(arguments)), *arguments)
     if isinstance(part, sympy.Piecewise):
@@ -203,11 +212,15 @@ def without_shorthands(expr: sympy.Expr) -> sympy.Expr:
 
 
 def euler_hint(*exprs: sympy.Expr) -> str:
-    """A sentence for a message, if the formulas raise a parameter named e to a power. Else ""."""
-    bases = {str(p.base) for expr in exprs for p in parts(expr) if p.is_Pow and p.base.is_Symbol}
-    for name in sorted(bases & {"e", "E"}):
-        return f" Here {name} is a parameter: for Euler's number write exp(...), not {name}^(...)."
-    return ""
+    """Sentences for a message, if the formulas have e to a power, or the name I. Else ""."""
+    found = [part for expr in exprs for part in parts(expr)]
+    bases = {str(part.base) for part in found if part.is_Pow and part.base.is_Symbol}
+    hint = ""
+    if name := min(bases & {"e", "E"}, default=None):
+        hint = f" Here {name} is a parameter: for Euler's number write exp(...), not {name}^(...)."
+    if sympy.Symbol("I") in found:
+        hint += " Here I is a plain name: for the imaginary unit write i or 1j."
+    return hint
 
 
 class _Printer(StrPrinter):
