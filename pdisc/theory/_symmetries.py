@@ -161,9 +161,8 @@ class Symmetries(Printable):
         generic = [*self._equations.parameters, *sorted(_functions_in(self._equations.exprs))]
         if generic:
             rows.append(("for generic", generic))
-        if hint := euler_hint(*self._equations.exprs):
-            rows.append(("note", hint.strip()))
-        return rows
+        notes = [euler_hint(*self._equations.exprs).strip(), *self._algebra.problem.notes()]
+        return rows + [("note", note) for note in notes if note]
 
 
 class _Table(Printable):

@@ -41,6 +41,8 @@ from .verdict import IDENTITY, Counterexample, Verdict
 # A few points refute most false claims sooner than a search for an identity fails.
 _BEFORE_PROOF, _EXACT_POINTS, _ROUNDED_POINTS = 2, 12, 28
 _SAMPLES_PER_PIECE = 28  # four rounds of the ranges that samples take
+_CLOSE = sympy.Rational(VERY_NEAR**2)  # to a switch: far less than any element moves it
+_POINTS_AT_A_SWITCH = 8  # on each side; a random element moves half of them across
 _IMPLICIT_ATTEMPTS = 150  # each is a run of Newton's method
 _COMPLETING = 2_000_000  # units of work, for each ranking
 
@@ -149,6 +151,11 @@ class _Question:
         unmoved = [part for part in found if not chart.parameters_in(part)]
         edges = switches(chart.algebra(parameters=False), unmoved)
         unmet = set(patterns(len(edges))) if edges else set()
+        # On a mesh, a frame's absolute values stand for signs that the mesh is taken to keep.
+        has_jumps = any(part.func.__name__ in ("sign", "heaviside") for part in unmoved)
+        for edge in edges if has_jumps or isinstance(chart, JetChart) else ():
+            if failure := self._failure_at_a_switch(edge, has_jumps):
+                return failure
 
         def search(on_edges: Sequence[Expr]) -> Counterexample | None:
             """Visit new branches, at points where these formulas are 1/2."""
@@ -180,6 +187,26 @@ class _Question:
         if doubts:
             where = ", ".join(f"{brief(chart.to_user(fact))} > 0" for fact in doubts[0])
             raise UndecidedError(f"Neither a proof nor a point was found for the case {where}.")
+        return None
+
+    def _failure_at_a_switch(self, edge: Expr, required: bool) -> Counterexample | None:
+        """Try points so close to a switch that an element which moves it takes them across."""
+        if not any(map(self.chart.is_coordinate, symbols_in(edge))):
+            return None
+        met = 0
+        for side in (_CLOSE, -_CLOSE):
+            with contextlib.suppress(UndecidedError, NotReal, ZeroDivisionError):
+                for piece in components(self.chart, [edge - side], self.component):
+                    drawn = itertools.islice(samples(self.draws), _SAMPLES_PER_PIECE)
+                    trial = functools.partial(self._failure, piece)
+                    for failure in trials(trial, drawn, _POINTS_AT_A_SWITCH):
+                        if failure:
+                            return failure
+                        met += 1
+        if required and not met:
+            raise UndecidedError(
+                f"No point was found at the switch {brief(self.chart.to_user(edge))} = 0."
+            )
         return None
 
     def is_outside_the_domain(self) -> bool:

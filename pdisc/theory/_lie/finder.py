@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
 import operator
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -34,6 +35,7 @@ from .forms import Form, Term, Unknown, derivative, substituted, unknowns_in
 from .integration import integrate
 from .printing import Components
 from .solutions import JetSpace, branches, essential
+from .switches import Constraint, switched_members, switches_in, tangent_part
 
 # A derivative of a component: the variable that it moves, and those that it is differentiated in.
 ComponentDerivative = tuple[str, tuple[str, ...]]
@@ -61,7 +63,7 @@ def find(
 
     def task(tower: Tower) -> Algebra:
         algebra = Algebra(Problem(tower, equations, every_factor), vanishing)
-        _ = algebra.generators  # now, while the tower can still be refined
+        _ = algebra.generators, algebra.dimension  # now, while the tower can still be refined
         return algebra
 
     return in_tower(task)
@@ -87,12 +89,30 @@ class Problem:
         rate = space.prolongation([unknown.form() for unknown in self.unknowns])
         for solutions in self.branches:
             for value in solutions.equations:
-                change: Form = {}
-                for symbol in sorted(tower.symbols_in(value) & {*space.along, *space.jets}):
-                    add_to(change, rate(symbol), tower.along(symbol)(value))
-                change = solutions.restrict(change)
-                jets = space.derivatives_in(*change.values())
-                self.determining += tower.split(change, jets, signs=True)
+                change = solutions.restrict(space.change(value, rate))
+                for part in tower.split(change, space.derivatives_in(*change.values()), signs=True):
+                    # A generator is smooth across a switch, so it cannot make up for a sign.
+                    switched = switched_members(space, list(part.values()))
+                    self.determining += coefficients(part, switched) if switched else [part]
+        self.switches = switches_in(
+            space, [v for branch in self.branches for v in branch.equations]
+        )
+
+    def notes(self) -> Iterator[str]:
+        """Say how the equations were taken, where another way would give more symmetries."""
+        if self.switches:
+            places = ", ".join(f"{brief(self.tower.write(switch))} = 0" for switch in self.switches)
+            yield (
+                f"The equation switches at {places}. These are the symmetries that are smooth "
+                "there, and move no switch."
+            )
+        degrees = {jet: n for branch in self.branches for jet, n in branch.unsolved().items()}
+        for jet, degree in degrees.items():
+            if degree > 2:
+                yield (
+                    f"These symmetries keep all {degree} roots for {self.tower.members[jet].expr}, "
+                    "real or not. The equation for one root may have more."
+                )
 
     def term(self, derivative: ComponentDerivative) -> Term:
         moved, by = derivative
@@ -108,35 +128,60 @@ class Algebra:
         self.vanishing = list(vanishing)
         added = [{problem.term(derivative): ONE} for derivative in self.vanishing]
         self.system = System(self.space, [*added, *problem.determining])
-        self.dimension = self.system.dimension(problem.unknowns)
+
+    @cached_property
+    def dimension(self) -> int | float:
+        if not self.problem.switches:
+            return self.system.dimension(self.problem.unknowns)
+        components, rest, _ = self._solution
+        if rest.dimension(unknowns_in(*components)) == math.inf:
+            return math.inf
+        ranks = itertools.pairwise(self._jet_ranks(components, rest))
+        return next(rank for rank, following in ranks if rank == following)
 
     def jet_dimension(self, order: int) -> int:
+        if not self.problem.switches:
+            return self._free_jets(order)
+        return next(itertools.islice(self._jet_ranks(*self._solution[:2]), order, None))
+
+    def _free_jets(self, order: int) -> int:
         return sum(1 for _ in self.system.free(self.problem.unknowns, order))
 
     def vanishes(self, derivative: ComponentDerivative) -> bool:
         return not self.system.reduce({self.problem.term(derivative): ONE})
 
     @cached_property
+    def _solution(self) -> tuple[list[Form], System, list[Constraint]]:
+        """The general generator, the equations that are left, and the constraints at switches."""
+        components, rest = integrate(self.system, [u.form() for u in self.problem.unknowns])
+        components = self._plain_basis(components, unknowns_in(*rest.equations()))
+        self._check_jets(components, rest)
+        local: list[Constraint] = []
+        if switches := self.problem.switches:
+            components, rest, local = tangent_part(self.space, switches, components, rest)
+            constrained = unknowns_in(*rest.equations(), *(form for form, _ in local))
+            components = self._plain_basis(components, constrained)
+        self._check_symmetry(components, rest)
+        return components, rest, local
+
+    @cached_property
     def generators(self) -> list[Generator]:
         """Those of constants come first, the simplest ahead, and the constrained ones last."""
-        components, rest = integrate(self.system, [u.form() for u in self.problem.unknowns])
-        constraints = rest.equations()
-        components = self._plain_basis(components, unknowns_in(*constraints))
-        self._check_symmetry(components, rest)
-        self._check_jets(components, rest)
-        families = [{unknown} for unknown in unknowns_in(*components, *constraints)]
+        components, rest, local = self._solution
+        constraints = [*(Constraint(form, {}) for form in rest.equations()), *local]
+        families = [{u} for u in unknowns_in(*components, *(c.form for c in constraints))]
         for constraint in constraints:
-            tied = [f for f in families if not f.isdisjoint(unknowns_in(constraint))]
+            tied = [f for f in families if not f.isdisjoint(unknowns_in(constraint.form))]
             families = [*(f for f in families if f not in tied), set().union(*tied)]
         parts = [
-            (_part(components, family), [c for c in constraints if max(c).unknown in family])
+            (_part(components, family), [c for c in constraints if max(c.form).unknown in family])
             for family in families
         ]
         parts = sorted((part for part in parts if any(part[0])), key=self._simplicity)
         labels = _Labels(self.problem.equations)
         return [self._written(forms, tied, labels) for forms, tied in parts]
 
-    def _simplicity(self, part: tuple[list[Form], list[Form]]) -> tuple[object, ...]:
+    def _simplicity(self, part: tuple[list[Form], list[Constraint]]) -> tuple[object, ...]:
         forms, constraints = part
         values = [value for form in forms for value in form.values()]
         varying = self.tower.depending_on(self.space.along)
@@ -191,11 +236,9 @@ class Algebra:
         for expr in self.problem.equations.exprs:
             change: Form = {}
             for name in sorted(names(expr), key=str):
-                is_fixed = (symbol := tower.symbol(name)) not in {
-                    *self.space.along,
-                    *self.space.jets,
-                }
-                if not is_fixed and (moved := constraints.reduce(rate(symbol))):
+                symbol = tower.symbol(name)
+                moves = self.space.moving_in(tower[symbol])
+                if moves and (moved := constraints.reduce(rate(symbol))):
                     holding = (term for term in sympy.Add.make_args(expr) if name in names(term))
                     add_to(change, moved, tower.convert(differentiate(sympy.Add(*holding), name)))
             if any(solutions.restrict(change) for solutions in self.problem.branches):
@@ -204,19 +247,24 @@ class Algebra:
     def _check_jets(self, components: Sequence[Form], constraints: System) -> None:
         """Compare the rank of the generators' jets, at a random point, with the system's count."""
         last = max([_CHECKED_ORDER, *(max(rule).order + 1 for rule in self.system.equations())])
-        span = Echelon[Term]()
-        directions = list(self.space.along.values())
+        dimension = self.system.dimension(self.problem.unknowns)
+        for order, rank in enumerate(self._jet_ranks(components, constraints)):
+            if rank != self._free_jets(order):
+                raise UndecidedError(
+                    f"The generators that were found have {rank} independent jets of "
+                    f"order {order}, where there must be {self._free_jets(order)}."
+                )
+            if order == last or rank == dimension:
+                return
+
+    def _jet_ranks(self, components: Sequence[Form], constraints: System) -> Iterator[int]:
+        """Yield the rank of the generators' jets at a random point, for each order in turn."""
+        span, directions = Echelon[Term](), list(self.space.along.values())
         level = [(0, constraints.reduce(form)) for form in components]
-        for order in range(last + 1):
+        while True:
             for _, form in level:
                 span.add(at_random_point(form))
-            if len(span.rows) != self.jet_dimension(order):
-                raise UndecidedError(
-                    f"The generators that were found have {len(span.rows)} independent jets of "
-                    f"order {order}, where there must be {self.jet_dimension(order)}."
-                )
-            if order == last or len(span.rows) == self.dimension:
-                return
+            yield len(span.rows)
             level = [
                 (axis, higher)
                 for first, form in level
@@ -224,29 +272,30 @@ class Algebra:
                 if (higher := constraints.reduce(derivative(form, directions[axis])))
             ]
 
-    def _written(self, forms: list[Form], constraints: list[Form], labels: _Labels) -> Generator:
-        tower, unknowns = self.tower, unknowns_in(*forms, *constraints)
+    def _written(
+        self, forms: list[Form], constraints: list[Constraint], labels: _Labels
+    ) -> Generator:
+        tower, unknowns = self.tower, unknowns_in(*forms, *(c.form for c in constraints))
         alone = len(unknowns) == 1 and not unknowns[0].arguments
         forms = self._scaled(forms, unknowns[0]) if len(unknowns) == 1 else forms
         named = {} if alone else {unknown: labels.take(unknown) for unknown in unknowns}
 
-        def write(form: Form) -> Expr:
-            return sympy.Add(
-                *(tower.write(c, factored=True) * factor(term) for term, c in form.items())
-            )
+        def write(form: Form, place: dict[int, Ratio]) -> Expr:
+            terms = (tower.write(c, factored=True) * factor(t, place) for t, c in form.items())
+            return sympy.Add(*terms)
 
-        def factor(term: Term) -> Expr:
+        def factor(term: Term, place: dict[int, Ratio]) -> Expr:
             if not term.arity:
                 return sympy.S.One if alone else Symbol(named[term.unknown])
-            arguments = map(tower.write, term.unknown.arguments)
-            return write_call(named[term.unknown], term.orders, *arguments)
+            arguments = map(tower.substitution(place), term.unknown.arguments)
+            return write_call(named[term.unknown], term.orders, *map(tower.write, arguments))
 
         return Generator(
             {
-                Symbol(name): write(form)
+                Symbol(name): write(form, {})
                 for name, form in zip(self.problem.names, forms, strict=True)
             },
-            tuple(equation(write(cleared(constraint))) for constraint in constraints),
+            tuple(equation(write(cleared(form), place)) for form, place in constraints),
             not alone,
             tuple(forms),
         )

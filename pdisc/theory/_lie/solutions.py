@@ -8,6 +8,7 @@ import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+import sympy
 from sympy import Symbol
 
 from pdisc._algebra.polynomial import Polynomial, monomial
@@ -19,7 +20,7 @@ from pdisc._runtime.errors import InputError, UndecidedError
 
 from .field.gcd import cancel, partial
 from .field.linear import add_to
-from .field.ratio import ONE, ZERO, Key, Ratio, cleared
+from .field.ratio import ONE, ZERO, Key, Ratio, cleared, number
 from .field.signs import is_positive
 from .field.solving import polynomial_in, solved_for
 from .field.tower import Derivation, Tower
@@ -68,6 +69,17 @@ class JetSpace(Space):
         held = self.tower.symbols_in(*values) & self.jets.keys()
         return sorted(held.difference(self.variables), key=rank, reverse=True)
 
+    def moving_in(self, *values: Ratio) -> set[int]:
+        """Return the variables and jets that some values depend on."""
+        return self.tower.symbols_in(*values) & {*self.along, *self.jets}
+
+    def change(self, value: Ratio, rate: Callable[[int], Form]) -> Form:
+        """Return the rate of a value, from that of each variable and jet."""
+        found: Form = {}
+        for symbol in sorted(self.moving_in(value)):
+            add_to(found, rate(symbol), self.tower.along(symbol)(value))
+        return found
+
     def prolongation(self, components: Sequence[Form]) -> Callable[[int], Form]:
         """Return the rate of each variable and jet under a vector field, by Lie's formula."""
         rates = [
@@ -91,7 +103,8 @@ class JetSpace(Space):
     def pieces(self, equation: Ratio) -> list[Ratio]:
         """Return the factors that hold a derivative and can vanish, each once.
 
-        Roots, what stands under them, and sums of squares count only if there is nothing else.
+        Roots, what stands under them, and factors with no real zeros count only if there is
+        nothing else.
         """
         tower, found, doubtful = self.tower, list[Ratio](), list[Ratio]()
         for factor in tower.factors(equation.top)[1]:
@@ -102,9 +115,37 @@ class JetSpace(Space):
             elif self.derivatives_in(value) and not (member and member.kind in ("exp", "sign")):
                 value = tower.whole(cancel(factor, partial(factor, top))[1])
                 is_root = member is not None and top in tower.relations
-                is_inside = is_root or factor in tower.oriented or is_positive(tower, factor)
+                is_inside = is_root or factor in tower.oriented or _has_no_zeros(tower, factor)
                 (doubtful if is_inside else found).append(value)
         return list(dict.fromkeys(found or doubtful))
+
+
+def _has_no_zeros(tower: Tower, factor: Polynomial) -> bool:
+    """Tell whether an irreducible factor is seen to keep its sign, as z^2 + z*w + w^2 does."""
+    if is_positive(tower, factor):
+        return True
+    for index in factor.variables():
+        parts = {n: tower.whole(part) for n, part in factor.coefficients(index).items()}
+        degree, *lower = sorted(parts, reverse=True)
+        if degree % 2 or not lower:
+            continue
+        if degree == 2:
+            gap = number(4) * parts[2] * parts.get(0, ZERO) - parts.get(1, ZERO) ** 2
+            size, powers = tower.factors(gap.top)
+            odd = [part for part, power in powers.items() if power % 2]
+            if gap and size > 0 and all(is_positive(tower, part) for part in odd):
+                return True
+            continue
+        # A polynomial in z^step/scale, with numbers for coefficients: count its real roots.
+        step, scale = degree - lower[0], parts[lower[0]] / parts[degree]
+        sizes = {
+            (n // step,): (part / parts[degree] / scale ** ((degree - n) // step)).as_number()
+            for n, part in parts.items()
+        }
+        is_regular = all(n % step == 0 for n in parts) and None not in sizes.values()
+        if is_regular and not sympy.Poly(sizes, Symbol("z")).count_roots():
+            return True
+    return False
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,8 +189,12 @@ class Solutions:
         for substitution in [self._principal(*values.values()), *self._substitutions]:
             values = {key: substitution(value) for key, value in values.items()}
         for jet, polynomial in reversed(self._polynomials):
-            values = {key: _remainder(v, polynomial, jet) for key, v in cleared(values).items()}
+            values = {key: remainder(v, polynomial, jet) for key, v in cleared(values).items()}
         return {key: value for key, value in values.items() if value}
+
+    def unsolved(self) -> dict[int, int]:
+        """Return the jets that are roots of polynomials, each with the degree."""
+        return {jet: max(value.top.coefficients(jet)) for jet, value in self._polynomials}
 
     def _order(self, equation: Ratio) -> int:
         return max(
@@ -263,7 +308,7 @@ class Solutions:
             self._substitutions.append(self.tower.substitution({jet: value}))
 
 
-def _remainder(value: Ratio, divisor: Ratio, index: int) -> Ratio:
+def remainder(value: Ratio, divisor: Ratio, index: int) -> Ratio:
     """Divide as polynomials in one variable, which the bottoms do not hold."""
     parts = divisor.top.coefficients(index)
     degree = max(parts)

@@ -86,11 +86,16 @@ def test_published_dimensions(name):
         ("u_t = (abs(u_x)^(p - 2)*u_x)_x", 5),
         ("y_xx = (1 + y_x^2)^(3/2)", 3),
         ("y_xx = sqrt(-y_x)", 3),
-        ("y_xx = sign(y)", 8),
         # Linear in no derivative. The second is u_t = u_xx + log(u), and the third y_xx = const.
         ("u_x^2 + u_y^2 = 1", 10),
         ("exp(u_t) = u*exp(u_xx)", 2),
         ("y_xx^3 = 2", 8),
+        # Roots that are not real do not count. The last has two that are.
+        ("y_xx^3 = 1", 8),
+        ("y_xx^5 = x^5", 8),
+        ("(y_xx - y_x)^3 = 1", 8),
+        ("u_t^3 = u_xxx^3*u^3", 4),
+        ("y_xx^6 = 1", 4),
         # Functions that are related, where taking them for independent loses a scaling.
         ("u_t = u^(n/(n + 1))*u_xx + u^(-1/(n + 1))*u_x^2", 4),
         ("u_t = exp(u/2)*u_xx + (exp(u/5) + 1)*(exp(u/5) - 1)*u_x + u_x", 3),
@@ -229,7 +234,7 @@ def test_each_check_notices_a_damaged_answer(monkeypatch, damage, message):
         ("u_xx + exp(u_xx) = u", UndecidedError, "Cannot solve"),
         ("u_t = u_xx + atan(u) + atan(1/u)", UndecidedError, "related to other functions"),
         ("u_xx = sqrt(x - u) + sqrt(u - x)", UndecidedError, "not positive"),
-        ("u_t = u_xx + max(u, 0)^2", UndecidedError, "depends on the sign"),
+        ("u_t = max(u, 0)*u_xx", UndecidedError, "depends on the sign"),
         ("u_xx = 1/(sin(u)^2 + cos(u)^2 - 1)", pdisc.InputError, "divides by zero"),
     ],
 )
