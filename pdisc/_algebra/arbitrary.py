@@ -7,13 +7,14 @@ In the engine each derivative of one is an undefined function of its own, named 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
 
 import sympy
 from sympy import Expr
 from sympy.core.function import AppliedUndef
 
+from pdisc._formula.names import read_suffix
 from pdisc._formula.orders import Orders
+from pdisc._formula.printing import brief
 from pdisc._formula.symbolic import parts, substitute
 from pdisc._runtime.errors import InputError
 
@@ -31,26 +32,48 @@ def derivative_orders(call: Expr) -> tuple[str, Orders]:
     return name.rstrip("'"), (name.count("'"), *[0] * (len(call.args) - 1))
 
 
+def read_call(call: Expr) -> tuple[str, Orders, tuple[Expr, ...]]:
+    """Return the name, the orders and the arguments of SymPy's derivative of such a function."""
+    values = {}
+    if isinstance(call, sympy.Subs):
+        values, call = dict(zip(call.variables, call.point, strict=True)), call.expr
+    counts = dict(call.variable_count) if call.is_Derivative else {}
+    function = call.expr if call.is_Derivative else call
+    if not isinstance(function, AppliedUndef) or any(function.args.count(v) != 1 for v in counts):
+        raise InputError(f"Cannot read {brief(call)} as a derivative of an arbitrary function.")
+    orders = tuple(int(counts.get(argument, 0)) for argument in function.args)
+    name, (stem, _, suffix) = function.name, function.name.rpartition("_")
+    if stem and (more := read_suffix(suffix, list(map(str, function.args)))):  # as in h_x(x, y)
+        name, orders = stem, tuple(map(sum, zip(orders, more, strict=True)))
+    return name, orders, tuple(argument.xreplace(values) for argument in function.args)
+
+
+def write_call(name: str, orders: Orders, *arguments: Expr) -> Expr:
+    """Undo `read_call`. SymPy differentiates only in a symbol that stands once in the call."""
+    slots, others = list(arguments), {}
+    for slot, argument in enumerate(arguments):
+        is_lone = argument.is_Symbol and sum(other.has(argument) for other in arguments) == 1
+        if orders[slot] and not is_lone:
+            slots[slot] = sympy.Dummy("xi")
+            others[slots[slot]] = argument
+    call = sympy.Function(name)(*slots)
+    if any(orders):
+        call = sympy.Derivative(call, *((s, n) for s, n in zip(slots, orders, strict=True) if n))
+    return sympy.Subs(call, list(others), list(others.values())) if others else call
+
+
 def from_sympy_derivatives(expr: Expr) -> Expr:
     """Write each `Derivative` and `Subs` of an arbitrary function as a call."""
-
-    @cache
-    def written(part: Expr) -> Expr:
+    found: dict[Expr, Expr] = {}
+    for part in parts(expr):
         if isinstance(part, sympy.Subs):
-            values = dict(zip(part.variables, map(written, part.point), strict=True))
-            return substitute(written(part.expr), values)
-        if not part.is_Derivative:
-            changed = {a: written(a) for a in part.args if written(a) != a}
-            return substitute(part, changed) if changed else part
-        call, counts = written(part.expr), dict(part.variable_count)
-        if not isinstance(call, AppliedUndef) or any(part.expr.args.count(v) != 1 for v in counts):
-            raise InputError(f"Cannot read {part} as a derivative of an arbitrary function.")
-        name, orders = derivative_orders(call)
-        more = (n + int(counts.get(a, 0)) for n, a in zip(orders, part.expr.args, strict=True))
-        return arbitrary_call(name, tuple(more), call.args)
-
-    holds_one = any(isinstance(part, sympy.Derivative | sympy.Subs) for part in parts(expr))
-    return written(expr) if holds_one else expr
+            point = [substitute(value, found) for value in part.point]
+            values = dict(zip(part.variables, point, strict=True))
+            found[part] = substitute(substitute(part.expr, found), values)
+        elif part.is_Derivative:
+            name, orders, arguments = read_call(part)
+            found[part] = arbitrary_call(name, orders, [substitute(a, found) for a in arguments])
+    return substitute(expr, found) if found else expr
 
 
 def to_sympy_derivatives(expr: Expr) -> Expr:
@@ -58,17 +81,5 @@ def to_sympy_derivatives(expr: Expr) -> Expr:
     found: dict[Expr, Expr] = {}
     for call in parts(expr):
         if isinstance(call, AppliedUndef) and any((marked := derivative_orders(call))[1]):
-            name, orders = marked
-            arguments = [substitute(argument, found) for argument in call.args]
-            # SymPy differentiates only in a symbol that stands nowhere else in the call.
-            slots = [
-                a
-                if not n or (a.is_Symbol and sum(b.has(a) for b in arguments) == 1)
-                else sympy.Dummy("xi")
-                for a, n in zip(arguments, orders, strict=True)
-            ]
-            counts = [(slot, n) for slot, n in zip(slots, orders, strict=True) if n]
-            derivative = sympy.Derivative(sympy.Function(name)(*slots), *counts)
-            pairs = [(slot, a) for slot, a in zip(slots, arguments, strict=True) if slot is not a]
-            found[call] = sympy.Subs(derivative, *zip(*pairs, strict=True)) if pairs else derivative
+            found[call] = write_call(*marked, *(substitute(a, found) for a in call.args))
     return substitute(expr, found) if found else expr

@@ -22,6 +22,7 @@ from pdisc._formula.symbolic import substitute
 from pdisc._runtime.errors import InputError
 from pdisc._runtime.time_limit import spend
 
+from .bessel import BesselBasis, is_bessel
 from .calculus import parts, rewritten, size, symbols_in
 from .field import ONE, ZERO, Factored, Field, bit_length, index_of, single
 from .polynomial import Polynomial, TooLarge, exponents, variable
@@ -66,7 +67,7 @@ class NormalForm(Field):
         self._positive: set[int] = set()
         self._facts: list[tuple[Polynomial, set[Polynomial], int]] = []
         self._converted: dict[Expr, Factored] = {}
-        self._writer = Writer(self.generators)
+        self._writer, self._bessel = Writer(self.generators), BesselBasis()
 
     def reduce(self, expr: Expr) -> Expr:
         return self.write(self.convert(expr))
@@ -303,6 +304,11 @@ class NormalForm(Field):
         sign, call = expr.as_coeff_Mul()  # as in erf(-z) = -erf(z)
         if call.func != function or rewritten(call) is not None:
             return self.convert(expr)
+        if (
+            is_bessel(function)
+            and (other := self._bessel.rewritten(function, *call.args)) is not None
+        ):
+            return self.convert(other)
         return self.multiply([self.convert(sign), self._generator(call)])
 
     def _abs(self, value: Factored) -> Factored:

@@ -34,6 +34,7 @@ _KEPT_DIGITS = 60  # of a constant that is deeper
 # To tell whether one of these is real, SymPy multiplies out its argument as a complex number.
 _INQUISITIVE = (sympy.sinh, sympy.cosh, sympy.tanh, sympy.coth, sympy.sech, sympy.csch)
 _MOST_COMPLEX = 2000  # terms of that
+_SHORT = 1e11  # the top times the bottom of a fraction that few floats are near by chance
 _LARGEST = sympy.Float(f"1e{MAX_DIGITS}")
 # Not SymPy's I, so that a part that is complex by mistake, such as sqrt(-2), is still refused.
 UNIT = sympy.Symbol(UNIT_NAME)
@@ -126,6 +127,18 @@ def entry_at(text: str, *arguments: sympy.Expr) -> sympy.Expr:
     """A formula of the table of functions, such as a slope, at these arguments."""
     values = dict(zip(ARGUMENTS, map(sympy.S, arguments), strict=False))
     return Builder(values=values, checking=False).build(parser.parse_entry(text))
+
+
+def meant_by(number: float, roundings: int) -> Fraction:
+    """The decimal that a float prints as, or the short fraction, such as 1/9, of a long decimal.
+
+    The float may be off that fraction by so many units in its last place.
+    """
+    decimal = Fraction(repr(number))
+    if float(f"{number:.13g}") == number or not 1 / _SHORT < abs(number) < _SHORT:
+        return decimal
+    short = decimal.limit_denominator(int(math.sqrt(_SHORT / abs(number))))
+    return short if abs(float(short) - number) <= roundings * math.ulp(number) else decimal
 
 
 def rebuilt(head: Callable[..., sympy.Expr], arguments: Sequence[sympy.Expr]) -> sympy.Expr:
@@ -271,7 +284,8 @@ class Builder:
                         expr = -expr if adding else self.apply(sympy.Pow, expr, sympy.S(-1))
                     built.append(expr)
                 return self.apply(sympy.Add if adding else sympy.Mul, *built)
-        return sympy.Rational(tree.numerator, tree.denominator)
+        is_printed_float = 1e-30 < tree < 1e30 and Fraction(repr(float(tree))) == tree
+        return sympy.Rational(meant_by(float(tree), 0) if is_printed_float else tree)
 
     def unit(self) -> sympy.Expr:
         if not self.allow_complex:

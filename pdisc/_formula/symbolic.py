@@ -25,7 +25,7 @@ from pdisc._runtime.errors import InputError
 from pdisc._runtime.time_limit import spend
 
 from . import parser
-from .building import CLASSES, Builder, checked, rebuilt
+from .building import CLASSES, Builder, checked, meant_by, rebuilt
 from .building import ENTRIES as ENTRIES
 from .building import entry_at as entry_at
 from .building import node as node
@@ -130,7 +130,7 @@ def _rational(number: float | numbers.Real) -> sympy.Rational:
     if isinstance(number, numbers.Rational):
         exact = Fraction(int(number.numerator), int(number.denominator))
     elif math.isfinite(number):
-        exact = Fraction(repr(float(number)))
+        exact = meant_by(float(number), roundings=2)
     else:
         raise Refusal("it is not finite.")
     return sympy.Rational(*parser.bounded(exact).as_integer_ratio())

@@ -267,3 +267,20 @@ def test_any_text_is_read_or_refused(text):
 def test_back_ends_agree_on_precedence(text):
     exact = to_sympy(text).subs({x: sympy.Rational(3, 4), y: 2})
     assert compile_formula(text, "xy")(0.75, 2) == pytest.approx(float(exact), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("given", "exact"),
+    [
+        (1 / 9, "1/9"),
+        (1 - 1 / 3, "2/3"),
+        (0.1 + 0.2, "3/10"),
+        (-1e-3 / 86400, "-1/86400000"),
+        (str(22 / 7), "22/7"),
+        ("0.333333333333", "333333333333/1000000000000"),
+        ("1.0000000000000002", "10000000000000002/10000000000000000"),
+        (2**0.5, "14142135623730951/10000000000000000"),
+    ],
+)
+def test_a_float_is_the_short_fraction_that_it_rounds(given, exact):
+    assert to_sympy(given) == sympy.Rational(exact)

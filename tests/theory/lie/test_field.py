@@ -5,6 +5,7 @@ import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 
+import pdisc
 from pdisc._formula.symbolic import to_sympy
 from pdisc.theory._lie.field.gcd import cancel
 from pdisc.theory._lie.field.odes import basis
@@ -13,6 +14,7 @@ from pdisc.theory._lie.field.solving import antiderivative
 from pdisc.theory._lie.field.tower import in_tower
 
 x, y, z = sympy.symbols("x y z")
+Y = sympy.Function("y")(x)
 POINT = {x: sympy.Rational(3, 7), y: sympy.Rational(5, 4), z: sympy.Rational(2, 9)}
 POWERS = st.tuples(*[st.integers(0, 3)] * 3)
 POLYNOMIALS = st.dictionaries(
@@ -123,3 +125,48 @@ def test_ordinary_equations_get_a_basis(operator):
         assert is_small(sum(c * solution.diff(x, k) for k, c in enumerate(coefficients)))
     wronskian = sympy.Matrix([[f.diff(x, k) for f in found] for k in range(len(found))])
     assert not is_small(wronskian.xreplace(POINT).evalf(40).det())
+
+
+@pytest.mark.parametrize(
+    ("formula", "is_zero"),
+    [
+        ("(1 + x^0.126)*(1 - x^0.874) - 1 - x^0.126 + x^0.874 + x", True),
+        ("x^0.252 + 2*x^0.126 + 1 - (1 + x^0.126)^2", True),
+        ("(x^0.12345 + 1)*x^0.731 - x^0.85445 - x^0.731", True),
+        ("(2*x + 2)^0.35 - 2^0.35*exp(0.35*log(x + 1))", True),
+        ("x^0.126 - x^0.127", False),
+    ],
+)
+def test_decimal_powers_keep_their_laws(formula, is_zero):
+    test_zero_is_decided(formula, is_zero)
+
+
+def test_an_equation_is_not_split_by_equal_monomials():
+    def task(tower):
+        root, whole = tower.convert(x ** sympy.Rational(1, 29)), tower.convert(x)
+        return len(tower.split({"a": root**29, "b": whole}, [tower.symbol(x)]))
+
+    assert in_tower(task) == 1
+
+
+@pytest.mark.parametrize(
+    ("equation", "dimension"),
+    [
+        ("u_t = u_xx/(1 + 0.5*u^(-0.126))", 3),
+        ("u_t = u_xx/(1 + u^0.874 + u^0.3172)", 3),
+        ("u_t = u_xx/(1 + u^0.35 + u^0.8)", 3),
+        ("y'' = y'^2.126/(1 + y^0.9)", 1),
+        ("u_t = (u^1.23456*u_x)_x", 4),
+        ("y'' = x^(-15/7)*y^2", 2),
+        ("y'' = x^(-16/7)*y^2", 1),
+        ("u_t = u_rr + u_r/r + besselj(0, r) + (u - besselj(0, r))^2", 2),
+        ("u_t = u_rr + u_r/r - besselk(0, r) + (u - besselk(0, r))^2", 2),
+        ("u_t = u_rr + u_r/r + (1 - n^2/r^2)*bessely(n, r) + (u - bessely(n, r))^2", 2),
+        ("u_t = u_rr + u_r/r + besselj(0, r) + (u - besseli(0, r))^2", 1),
+        (Y.diff(x, 2) + Y * Y.diff(x) + 1 / 9 * Y**3, 8),
+        (Y.diff(x, 2) + Y * Y.diff(x) + 0.111111 * Y**3, 2),
+    ],
+    ids=str,
+)
+def test_dimensions_that_rest_on_an_identity(equation, dimension):
+    assert pdisc.symmetries(equation).dimension == dimension

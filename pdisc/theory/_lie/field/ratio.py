@@ -25,6 +25,7 @@ class Ring:
 
     relations: Relations = field(default_factory=dict)
     factors: dict[Polynomial, None] = field(default_factory=dict)
+    replaceable: set[int] = field(default_factory=set)  # roots that may raise `HighRoot`
 
     def remember(self, bottom: Polynomial) -> None:
         """Keep the part of a bottom that is new."""
@@ -40,6 +41,13 @@ _NUMBERS = Ring()
 
 class OutsideField(UndecidedError):
     """A function cannot be held together with the others so that zero is still recognized."""
+
+
+class HighRoot(Exception):
+    """Clearing a long sum of powers of this root from a bottom would take too many terms."""
+
+    def __init__(self, index: int) -> None:
+        self.index = index
 
 
 class Ratio:
@@ -114,7 +122,10 @@ class Ratio:
         if not self:
             raise ZeroDivisionError
         top, bottom, relations = self.bottom, self.top, self.ring.relations
-        if not relations.keys().isdisjoint(bottom.variables()):
+        if roots := relations.keys() & bottom.variables():
+            for index in sorted(roots & self.ring.replaceable):
+                if len(bottom.coefficients(index)) > 2:
+                    raise HighRoot(index)
             multiplier, bottom = rationalized(bottom, relations, relations)
             _, top, bottom = cancel(times(top, multiplier), bottom, self.ring.factors)
         if bottom.terms[max(bottom.terms)] < 0:
@@ -187,7 +198,9 @@ def at_random_point(vector: Mapping[Key, Ratio]) -> dict[Key, Ratio]:
 
     This keeps sums and products, so it can lower a rank but never raise one.
     """
-    relations = max((value.ring.relations for value in vector.values()), key=len, default={})
+    rings = (value.ring for value in vector.values())
+    general = max(rings, key=lambda ring: len(ring.relations), default=_NUMBERS)
+    relations = general.relations
 
     def evaluated(polynomial: Polynomial) -> Polynomial:
         spend(4 * len(polynomial))
@@ -201,6 +214,7 @@ def at_random_point(vector: Mapping[Key, Ratio]) -> dict[Key, Ratio]:
         return Polynomial({key: size for key, size in terms.items() if size})
 
     ring = Ring({index: (degree, evaluated(base)) for index, (degree, base) in relations.items()})
+    ring.replaceable = general.replaceable
     return {
         key: Ratio(evaluated(value.top), UNIT, ring) / Ratio(evaluated(value.bottom))
         for key, value in vector.items()

@@ -58,6 +58,24 @@ def positive_parts(tower: Tower, value: Ratio) -> list[tuple[Ratio, Fraction]]:
     return [(part, share) for part, share in parts.items() if share]
 
 
+def magnitude(tower: Tower, value: Ratio) -> Ratio:
+    """Return the absolute value, factor by factor: squaring would turn sin(t) into cosines."""
+    if not value:
+        return value
+    (top, above), (bottom, below) = tower.factors(value.top), tower.factors(value.bottom)
+    found = number(abs(Fraction(top, bottom)))
+    for factor, power in [*above.items(), *((f, -n) for f, n in below.items())]:
+        part, member = tower.whole(factor), tower.lone(tower.whole(factor))
+        if member and member.kind == "sign":
+            continue
+        if power % 2 and not is_positive(tower, factor):
+            if factor not in tower.oriented:
+                tower.oriented[factor] = tower.absolute(factor)
+            part = tower.oriented[factor]
+        found *= part**power
+    return found
+
+
 def is_positive(tower: Tower, factor: Polynomial) -> bool:
     """Tell whether a factor is a sum of squares, exponentials and roots."""
     return all(

@@ -20,6 +20,8 @@ import sympy
 from sympy import Expr
 from sympy.core.function import AppliedUndef
 
+from pdisc._algebra.arbitrary import read_call, write_call
+from pdisc._algebra.bessel import BesselBasis, is_bessel
 from pdisc._algebra.field import Field
 from pdisc._algebra.polynomial import Polynomial, exponents, monomial, variable
 from pdisc._formula.orders import Orders, shifted
@@ -28,15 +30,29 @@ from pdisc._formula.symbolic import ENTRIES, entry_at
 from pdisc._runtime.errors import InputError
 from pdisc._runtime.time_limit import EXPRESSION, spend
 
+from .decimals import has_related_monomials, small_relation
 from .gcd import UNIT, grouped, partial
 from .linear import dependencies
-from .ratio import ONE, ZERO, Key, OutsideField, Ratio, Ring, coefficients, number
-from .signs import positive_parts
-from .writing import read_call, write, write_call
+from .ratio import (
+    ONE,
+    ZERO,
+    HighRoot,
+    Key,
+    OutsideField,
+    Ratio,
+    Ring,
+    cleared,
+    coefficients,
+    number,
+)
+from .signs import magnitude, positive_parts
+from .writing import write
 
 _Result = TypeVar("_Result")
 # For a kind of function and a formula: the multiple of the formula that the function is taken of.
 Units = dict[tuple[str, Expr], Fraction]
+# With a finer root, alone or in a long denominator, a base's powers are taken as `decimals` says.
+_FINEST_ROOT, _FINEST_IN_SUMS = Fraction(1, 24), Fraction(1, 6)
 # The functions that undo exp, and those that undo the sine and cosine.
 _INVERSES = {"exp": ("log",), "cos": ("atan", "asin")}
 
@@ -65,10 +81,14 @@ def in_tower(task: Callable[[Tower], _Result]) -> _Result:
     """Run a computation in a new tower, again whenever it needs a finer one."""
     units: Units = {}
     while True:
+        spend(EXPRESSION)
+        tower = Tower(units)
         try:
-            return task(Tower(units))
+            return task(tower)
         except _Refined:
-            spend(EXPRESSION)
+            pass
+        except HighRoot as root:
+            units["decimal", tower.write(tower.members[root.index].arguments[0])] = Fraction(1)
 
 
 class Tower:
@@ -82,6 +102,9 @@ class Tower:
         self._units, self._field = units, Field(math.inf)
         self._indices: dict[object, int] = {}
         self._converted: dict[Expr, Ratio] = {}
+        self._bessel = BesselBasis()
+        self._decimal_exponents: dict[Ratio, list[Fraction]] = {}  # unrelated ones, by base
+        self._decimal_powers: dict[int, tuple[Ratio, Fraction]] = {}  # members: base and exponent
 
     def __getitem__(self, index: int) -> Ratio:
         return Ratio(variable(index), UNIT, self.ring)
@@ -174,7 +197,7 @@ class Tower:
         if name in ("cos", "sin"):
             return self.turn(z)[name == "sin"]
         if name == "abs":
-            return self.power(z * z, number(Fraction(1, 2)))
+            return magnitude(self, z)
         if name in ("exp", "log"):
             return self.exp(z) if name == "exp" else self.log(z)
         if name in _INVERSES["cos"] and z and z.top.terms[max(z.top.terms)] < 0:
@@ -182,6 +205,11 @@ class Tower:
         expr = function(*map(self.write, arguments), evaluate=not self.symbols_in(*arguments))
         if expr.func is not function:  # as atan(1)
             return self.convert(expr)
+        if (
+            is_bessel(function)
+            and (other := self._bessel.rewritten(function, *expr.args)) is not None
+        ):
+            return self.convert(other)
 
         def slope(slot: int) -> Ratio:
             return self.convert(entry_at(ENTRIES[function].slopes[slot], *expr.args))
@@ -216,7 +244,18 @@ class Tower:
             return base**exponent.numerator
         if (member := self.lone(base)) and member.kind == "exp":
             return self.exp(member.arguments[0] * number(exponent))
-        unit = self._unit("root", base, Fraction(1, exponent.denominator))
+        if ("decimal", self.write(base)) in self._units:
+            return self._decimal_power(base, exponent)
+        if self._unit("root", base, Fraction(1, exponent.denominator)) < _FINEST_ROOT:
+            self._units["decimal", self.write(base)] = Fraction(1)
+            raise _Refined
+        return self._exact_root(base, exponent)
+
+    def _exact_root(self, base: Ratio, exponent: Fraction) -> Ratio:
+        if exponent.denominator == 1:
+            return base**exponent.numerator
+        is_decimal = ("decimal", self.write(base)) in self._units
+        unit = self._unit("rest" if is_decimal else "root", base, Fraction(1, exponent.denominator))
         index = self._adjoin(
             "root",
             (base,),
@@ -225,8 +264,25 @@ class Tower:
             lambda z: self.power(z, number(unit)),
         )
         self.relations[index] = (unit.denominator, base.top)
+        if unit < _FINEST_IN_SUMS and not is_decimal:
+            self.ring.replaceable.add(index)
         whole, rest = divmod(int(exponent / unit), unit.denominator)
         return base**whole * self[index] ** rest
+
+    def _decimal_power(self, base: Ratio, exponent: Fraction) -> Ratio:
+        """Return such a power in exponentials of the logarithm, as `decimals` explains."""
+        known, product = self._decimal_exponents.setdefault(base, []), ONE
+        if (multiples := small_relation(exponent, known)) is None:
+            multiples = [*(Fraction(0) for _ in known), Fraction(1)]
+            known.append(exponent)
+        for size, multiple in zip(known, multiples, strict=True):
+            if multiple:
+                unit = self._unit(f"power {size}", base, multiple)
+                index = self._adjoin_exp(self._log(base) * number(size * unit))
+                self._decimal_powers[index] = base, size * unit
+                product *= self[index] ** int(multiple / unit)
+                exponent -= size * multiple
+        return product * self._exact_root(base, exponent)
 
     def _unit(self, kind: str, value: Ratio, multiple: Fraction) -> Fraction:
         """Return the number of which all multiples met with this value are whole multiples."""
@@ -275,7 +331,7 @@ class Tower:
         return {
             i: self.members[i].arguments[0] if self.members[i].kind == kind else self[i]
             for i in indices
-            if self.members[i].kind in (kind, *_INVERSES[kind])
+            if self.members[i].kind in (kind, *_INVERSES[kind]) and i not in self._decimal_powers
         }
 
     def _adjoin_periodic(self, kind: str, term: Ratio) -> tuple[Fraction, int]:
@@ -283,8 +339,7 @@ class Tower:
         unit = self._unit(kind, plain, multiple)
         z = plain * number(unit)
         if kind == "exp":
-            index = self._adjoin(kind, (z,), sympy.exp, lambda _: self[index], self.exp)
-            return multiple / unit, index
+            return multiple / unit, self._adjoin_exp(z)
         index = self._adjoin(
             kind, (z,), sympy.cos, lambda _: -self[sine], lambda w: self.turn(w)[0]
         )
@@ -293,6 +348,10 @@ class Tower:
         )
         self.relations[sine] = (2, Polynomial({0: 1, monomial(index, 2): -1}))
         return multiple / unit, index
+
+    def _adjoin_exp(self, z: Ratio) -> int:
+        index = self._adjoin("exp", (z,), sympy.exp, lambda _: self[index], self.exp)
+        return index
 
     def exp(self, argument: Ratio) -> Ratio:
         product = ONE
@@ -366,7 +425,21 @@ class Tower:
             if index in held and (signs or self.members[index].kind != "sign")
         ]
         self.require_independent(varying, symbols)
+        if powers := {i: self._decimal_powers[i] for i in varying if i in self._decimal_powers}:
+            equation = cleared(equation)
+            roots = [self.relations[i][0] for i in varying if self.members[i].kind == "root"]
+            if has_related_monomials(equation.values(), powers, roots):
+                exact = {key: self._with_roots(value, powers) for key, value in equation.items()}
+                return self.split({key: v for key, v in exact.items() if v}, symbols, signs)
         return coefficients(equation, varying)
+
+    def _with_roots(self, value: Ratio, powers: Mapping[int, tuple[Ratio, Fraction]]) -> Ratio:
+        """Put exact roots for decimal powers, in a value that has no bottom."""
+        total = ZERO
+        for key, rest in grouped(value.top, powers).items():
+            roots = (self._exact_root(powers[i][0], n * powers[i][1]) for i, n in exponents(key))
+            total += math.prod(roots, start=self.whole(rest))
+        return total
 
     def require_independent(self, indices: Sequence[int], symbols: Collection[int]) -> None:
         """Refuse members with a hidden relation, such as atan(x) + atan(1/x) = pi/2."""

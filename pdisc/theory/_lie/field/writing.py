@@ -1,4 +1,4 @@
-"""Values of a tower, and derivatives of arbitrary functions, as SymPy expressions."""
+"""Values of a tower as SymPy expressions."""
 
 from __future__ import annotations
 
@@ -7,13 +7,10 @@ from typing import TYPE_CHECKING
 
 import sympy
 from sympy import Expr
-from sympy.core.function import AppliedUndef
 
+from pdisc._algebra.arbitrary import read_call as read_call
+from pdisc._algebra.arbitrary import write_call as write_call
 from pdisc._algebra.polynomial import Polynomial, exponents
-from pdisc._formula.names import read_suffix
-from pdisc._formula.orders import Orders
-from pdisc._formula.printing import brief
-from pdisc._runtime.errors import InputError
 from pdisc._runtime.time_limit import EXPRESSION, spend
 
 from .gcd import partial
@@ -78,33 +75,3 @@ def _product(tower: Tower, powers: Powers) -> list[Expr]:
             exponent -= rate * tower[index]
     growth = [sympy.exp(tower.write(exponent))] if exponent else []
     return [*(base**power for base, power in plain.items()), *growth]
-
-
-def read_call(call: Expr) -> tuple[str, Orders, tuple[Expr, ...]]:
-    """Return the name, the orders and the arguments of a derivative of an arbitrary function."""
-    values = {}
-    if isinstance(call, sympy.Subs):
-        values, call = dict(zip(call.variables, call.point, strict=True)), call.expr
-    counts = dict(call.variable_count) if call.is_Derivative else {}
-    function = call.expr if call.is_Derivative else call
-    if not isinstance(function, AppliedUndef) or not set(counts) <= set(function.args):
-        raise InputError(f"Cannot read {brief(call)} as a derivative of an arbitrary function.")
-    orders = tuple(int(counts.get(argument, 0)) for argument in function.args)
-    name, (stem, _, suffix) = function.name, function.name.rpartition("_")
-    if stem and (more := read_suffix(suffix, list(map(str, function.args)))):  # as in h_x(x, y)
-        name, orders = stem, tuple(map(sum, zip(orders, more, strict=True)))
-    return name, orders, tuple(argument.xreplace(values) for argument in function.args)
-
-
-def write_call(name: str, orders: Orders, *arguments: Expr) -> Expr:
-    """Undo `read_call`."""
-    slots, others = list(arguments), {}
-    for slot, argument in enumerate(arguments):
-        shared = any(other.has(argument) for other in (*arguments[:slot], *arguments[slot + 1 :]))
-        if orders[slot] and (shared or not argument.is_Symbol):
-            slots[slot] = sympy.Symbol(f"xi_{slot + 1}")
-            others[slots[slot]] = argument
-    call = sympy.Function(name)(*slots)
-    if any(orders):
-        call = sympy.Derivative(call, *((s, n) for s, n in zip(slots, orders, strict=True) if n))
-    return sympy.Subs(call, list(others), list(others.values())) if others else call
