@@ -38,6 +38,7 @@ __all__ = [
     "load",
     "march",
     "read_edge",
+    "reduce",
     "relax",
     "solve_bvp",
     "solve_ode",
@@ -61,6 +62,7 @@ _LAZY_NAMES = {
     "Derivation": "_derive.derivation",
     "derive": "_derive.derive",
     "symmetries": "theory._symmetries",
+    "reduce": "_reduce.reduce",
     "evolve": "_evolution.evolve",
     "solve_ode": "_evolution.solve_ode",
     "load": "_files",
@@ -79,6 +81,7 @@ if _typing.TYPE_CHECKING:
     from ._evolution.evolve import evolve
     from ._evolution.solve_ode import solve_ode
     from ._files import load, read_edge
+    from ._reduce.reduce import reduce
     from ._scheme.scheme import Scheme
     from .theory import PseudoGroup, UndecidedError, Verdict
     from .theory._symmetries import symmetries

@@ -39,7 +39,7 @@ def move(group: PseudoGroup, solution: Any, element: FormulaTable | None) -> Any
     unknowns = [*pairs, *(n for n in group.dependent if n[:-2] not in pairs)]
     if isinstance(solution, Mapping) and set(map(str, solution)) == set(group.dependent):
         pairs, unknowns = {}, list(group.dependent)
-    given = read_solution(solution, unknowns, group.independent, bool(pairs))
+    given = read_solution(solution, unknowns, group.independent)
     moved = _moved(images, list(map(Symbol, group.independent)), given, pairs)
     if isinstance(solution, Mapping):
         return moved
@@ -52,7 +52,7 @@ def _complex_unknowns(dependent: Sequence[str]) -> dict[str, tuple[Symbol, Symbo
 
 
 def read_solution(
-    solution: Any, unknowns: Sequence[str], variables: Sequence[str], is_complex: bool
+    solution: Any, unknowns: Sequence[str], variables: Sequence[str]
 ) -> dict[str, Expr]:
     """Read a formula for each unknown: one alone, a dict, a list, or what `dsolve` returns."""
     if not isinstance(solution, Mapping):
@@ -69,19 +69,19 @@ def read_solution(
             f"The solution gives {text(list(solution))}, but needs a formula for each of "
             f"{text(unknowns)}."
         )
-    found = {n: read_formula(given[common_spelling(n)], variables, is_complex) for n in unknowns}
+    found = {n: read_formula(given[common_spelling(n)], variables) for n in unknowns}
     for name, expr in found.items():
         if nodes(expr) or any(read_jet(s.name, unknowns, variables) for s in names(expr)):
             raise InputError(f"{name} must be a formula in {text(variables)}, not {brief(expr)}.")
     return found
 
 
-def read_formula(formula: Formula, variables: Sequence[str], is_complex: bool) -> Expr:
-    """Read a formula in some variables. In a complex problem, i is `UNIT`."""
+def read_formula(formula: Formula, variables: Sequence[str]) -> Expr:
+    """Read a formula in some variables. The name i is `UNIT`, unless it is one of them."""
     expr = to_sympy(
-        formula, equation=False, functions=True, declared=variables, allow_complex=is_complex
+        formula, equation=False, functions=True, declared=variables, allow_complex=True
     )
-    if is_complex and "i" not in variables:
+    if "i" not in variables:
         expr = substitute(expr, {Symbol("i"): UNIT})
     return expr if nodes(expr) else as_jets(expr, (), variables)
 

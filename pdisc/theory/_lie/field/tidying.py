@@ -36,7 +36,7 @@ def tidied(expr: Expr) -> Expr:
     """
     if not expr.args:
         return expr
-    hidden: dict[Expr, Expr] = {sympy.I: UNIT}
+    hidden: dict[Expr, Expr] = {sympy.I: UNIT} if expr.has(sympy.I) else {}
 
     def symbol_for(part: Expr) -> Expr:
         return hidden.setdefault(part, Symbol(f"<part {len(hidden)}>"))

@@ -1,0 +1,191 @@
+"""Solutions of reduced equations that plain algebra gives, each search within a count of work."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import sympy
+from sympy import Expr, Symbol
+
+from pdisc._formula.building import UNIT
+from pdisc._formula.equations import Equations
+from pdisc._formula.symbolic import names, parts, substitute
+from pdisc._runtime.errors import UndecidedError
+from pdisc._runtime.time_limit import work_limit
+from pdisc.theory._lie.field.odes import basis, derivatives
+from pdisc.theory._lie.field.ratio import ONE, ZERO, Ratio
+from pdisc.theory._lie.field.solving import solved_for
+from pdisc.theory._lie.field.tidying import adjoin_unit
+from pdisc.theory._lie.field.tower import Derivation, Tower, in_tower
+
+from .conjugates import BAR
+from .fitting import Fit, constant
+from .integrals import Quadrature
+from .similarity import fresh_name
+
+_WORK_OF_A_SEARCH = 1_500_000  # for one kind of solution: a few seconds at worst
+_HIGHEST_DEGREE = 6
+_TANH, _SECH, _WIDTH = map(Symbol, ["<tanh>", "<sech>", "<width>"])
+
+# A formula for each unknown, and the values that it needs for parameters of the generators.
+ClosedForm = dict[Symbol, Expr]
+Search = Callable[[Tower], Iterator[ClosedForm]]
+
+
+def searched(search: Search, taken: Collection[str]) -> list[ClosedForm]:
+    """Return what a search finds before its work runs out, with names for the free constants."""
+    found: list[ClosedForm] = []
+
+    def task(tower: Tower) -> None:
+        adjoin_unit(tower)
+        found.clear()
+        for form in search(tower):
+            powers = [p for expr in form.values() for p in parts(expr) if p.is_Pow]
+            if not any(p.base.is_negative and not p.exp.is_integer for p in powers):
+                found.append(_with_names(form, set(taken)))
+
+    with contextlib.suppress(UndecidedError, ZeroDivisionError), work_limit(_WORK_OF_A_SEARCH):
+        in_tower(task)
+    return found
+
+
+def _with_names(form: ClosedForm, taken: set[str]) -> ClosedForm:
+    held = {symbol for expr in form.values() for symbol in names(expr)}
+    free = sorted((s for s in held if s.name.startswith("<constant")), key=str)
+    named = {_WIDTH: Symbol(fresh_name(["k", "kappa"], taken))}
+    for place, symbol in enumerate(free, 1):
+        named[symbol] = Symbol(fresh_name([f"C{place}" if free[1:] else "C"], taken))
+        taken.add(named[symbol].name)
+    return {key: substitute(expr, named) for key, expr in form.items()}
+
+
+def closed_forms(
+    equations: Equations, spare: Sequence[str], taken: Collection[str]
+) -> list[ClosedForm]:
+    """Find solutions for generic parameters, or at special values of the `spare` ones."""
+    searches = _Searches(equations, spare)
+    if len(equations.independent) != 1 or not searches.order:
+        return searched(searches.polynomials, taken)
+    waves = searched(searches.tanh, taken) + searched(searches.sech, taken)
+    general = searched(searches.general, taken)
+    return waves + general + searched(searches.polynomials, taken)
+
+
+@dataclass(frozen=True)
+class _Searches:
+    equations: Equations
+    spare: Sequence[str]
+
+    @functools.cached_property
+    def order(self) -> int:
+        return max((sum(orders) for _, orders in self.equations.jets().values()), default=0)
+
+    @functools.cached_property
+    def unknowns(self) -> list[str]:
+        return [name for name in self.equations.dependent if not name.startswith(BAR)]
+
+    def general(self, tower: Tower) -> Iterator[ClosedForm]:
+        """Solve one equation that is of the first order, or linear and homogeneous."""
+        equations, name = self.equations, self.unknowns[0]
+        if equations.exprs[1:] or self.unknowns[1:] or self._has_conjugates():
+            return
+        z, value = tower.symbol(Symbol(*equations.independent)), tower.convert(*equations.exprs)
+        jets = {orders[0]: tower.symbol(jet) for jet, (_, orders) in equations.jets().items()}
+        slopes = [tower.along(jets[n])(value) if n in jets else ZERO for n in range(self.order + 1)]
+        is_linear = tower.symbols_in(*slopes).isdisjoint(jets.values())
+        if self.order == 1 and (rate := solved_for(tower, value, jets[1])) is not None:
+            unknown, free = tower.symbol(Symbol(name)), constant(tower, name, 0)
+            solution = Quadrature(tower, z).first_integral(unknown, rate, free)[1]
+        elif is_linear and value == sum((slopes[n] * tower[j] for n, j in jets.items()), ZERO):
+            found = basis([slope / slopes[-1] for slope in slopes], tower.along(z), tower[z])
+            solution = sum((y * constant(tower, name, k) for k, y in enumerate(found)), ZERO)
+        else:
+            return
+        yield {Symbol(name): tower.write(solution)}
+
+    def polynomials(self, tower: Tower) -> Iterator[ClosedForm]:
+        """Solve algebraic equations, and try polynomials in one variable or constants in more."""
+        variables = [tower.symbol(Symbol(name)) for name in self.equations.independent]
+        degree = self._degree(tower, _HIGHEST_DEGREE) if len(variables) == 1 else 0
+        functions = [ONE, *(tower[variables[0]] ** n for n in range(1, degree + 1))]
+        along = Derivation(tower, lambda symbol: ONE if symbol in variables else ZERO)
+        fit = self._fit(tower, functions, along, variables if self.order else [])
+        for values in fit.solutions():
+            yield {key: tower.write(value) for key, value in values.items()}
+
+    def tanh(self, tower: Tower) -> Iterator[ClosedForm]:
+        """Try polynomials in tanh(k*z), whose derivatives are such polynomials again."""
+        degree = self._degree(tower, min(max(self.order, 2), _HIGHEST_DEGREE))
+        return self._waves(tower, [tower.convert(_TANH**n) for n in range(degree + 1)])
+
+    def sech(self, tower: Tower) -> Iterator[ClosedForm]:
+        return self._waves(tower, [ONE, tower.convert(_SECH)][: self._degree(tower, 1) + 1])
+
+    def _waves(self, tower: Tower, functions: Sequence[Ratio]) -> Iterator[ClosedForm]:
+        """Yield the waves that die away at one end, and then the families that they belong to."""
+        z = Symbol(*self.equations.independent)
+        if any(z in names(expr) for expr in self.equations.exprs):
+            return
+        tanh, sech, width = map(tower.symbol, (_TANH, _SECH, _WIDTH))
+        square = ONE - tower[tanh] ** 2
+        tower.relations[sech] = (2, square.top)
+        rates = {tanh: square, sech: -tower[tanh] * tower[sech]}
+        along = Derivation(tower, lambda symbol: tower[width] * rates.get(symbol, ZERO))
+        fit, seen = self._fit(tower, functions, along, [tanh, sech], width), []
+        far = list(map(tower.substitution({tanh: ONE, sech: ZERO}), fit.formulas.values()))
+        for conditions in (far, []):
+            for values in fit.solutions(conditions):
+                k = values.setdefault(_WIDTH, tower[width])
+                if k.top.terms[max(k.top.terms)] < 0:  # the same wave as with -k
+                    mirror = tower.substitution({tanh: -tower[tanh]})
+                    values = {key: mirror(value) for key, value in values.items()} | {_WIDTH: -k}
+                if values not in seen and tower.symbols_in(*values.values()) & {tanh, sech}:
+                    seen.append(values)
+                    yield _written_wave(tower, values, z)
+
+    def _has_conjugates(self) -> bool:
+        return any(name.startswith(BAR) for name, _ in self.equations.jets().values())
+
+    def _degree(self, tower: Tower, wanted: int) -> int:
+        """Only constants are tried where the unknowns stand inside functions."""
+        held = {i for expr in self.equations.exprs for i in tower.convert(expr).variables()}
+        jets = set(map(tower.symbol, self.equations.jets()))
+        if not self.order or held.intersection(tower.depending_on(jets)) - jets:
+            return 0
+        return min(wanted, 2) if self.unknowns[1:] else wanted
+
+    def _fit(
+        self,
+        tower: Tower,
+        functions: Sequence[Ratio],
+        along: Derivation,
+        variables: Sequence[int],
+        width: int | None = None,
+    ) -> Fit:
+        """Where an equation holds a conjugate, only real solutions are sought."""
+        fit = Fit(tower, dict.fromkeys(self.unknowns, functions), self.spare, width)
+        jets = {
+            tower.symbol(jet): derivatives(fit.formulas[name.removeprefix(BAR)], along, n + 1)[n]
+            for jet, (name, orders) in self.equations.jets().items()
+            for n in [sum(orders)]
+        }
+        put = tower.substitution(jets)
+        varying = [*variables, *[tower.symbol(UNIT)] * self._has_conjugates()]
+        fit.require([put(tower.convert(expr)) for expr in self.equations.exprs], varying)
+        return fit
+
+
+def _written_wave(tower: Tower, values: Mapping[Symbol, Ratio], z: Symbol) -> ClosedForm:
+    """Write the factors 1 - tanh^2 as sech^2."""
+    square, found = tower.convert(1 - _TANH**2), {}
+    phase = tower.write(values[_WIDTH], factored=True) * z
+    functions = {_TANH: sympy.tanh(phase), _SECH: 1 / sympy.cosh(phase)}
+    for key, value in values.items():
+        power = 0
+        while value and value.top.divided(square.top) is not None:
+            value, power = value / square, power + 2
+        found[key] = substitute(tower.write(value, factored=True) * _SECH**power, functions)
+    return found

@@ -1,0 +1,214 @@
+"""The reduction of differential equations, and what it shares with that of a scheme."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import sympy
+from sympy import Expr, Symbol
+from sympy.core.function import AppliedUndef
+
+from pdisc._formula.building import UNIT
+from pdisc._formula.equations import Equations
+from pdisc._formula.printing import Printable, Rows, brief, equation, text
+from pdisc._formula.symbolic import differentiate, names, substitute
+from pdisc._runtime.errors import InputError, UndecidedError
+from pdisc._runtime.time_limit import bounded
+from pdisc.theory._lie.field.inverting import solved
+from pdisc.theory._lie.field.tidying import adjoin_unit, tidied
+from pdisc.theory._lie.field.tower import Tower, in_tower
+from pdisc.theory._lie.printing import Components, shown
+from pdisc.theory._lie.solutions import JetSpace
+from pdisc.theory._moving import read_solution
+
+from .checking import composed, failing, vanishes
+from .closed_forms import closed_forms
+from .conjugates import BAR, Conjugates, for_user
+from .equations import reduced_equations
+from .generators import as_fields, require_closure, require_symmetries
+from .similarity import Similarity, placeholder
+
+
+def names_in(exprs: Iterable[Expr]) -> set[str]:
+    return {part.name for expr in exprs for part in names(expr) | expr.atoms(AppliedUndef)}
+
+
+class Reduction(Printable):
+    """An equation in the invariants of some of its symmetries. Made by `pdisc.reduce`.
+
+    Attributes
+    ----------
+    variables : dict
+        The name of each new independent variable, with its formula in the old ones.
+    ansatz : dict
+        Each old unknown, in the old variables and an undefined function for each new unknown. With
+        no variable left, that is a symbol.
+    equations : list of sympy.Expr
+        In the new unknowns and their derivatives, and zero on solutions.
+    """
+
+    def __init__(
+        self, equations: Equations, generators: Sequence[Components], chosen: Mapping[str, Expr]
+    ) -> None:
+        self._old, self._generators = equations, generators
+        rates = [rate for generator in generators for rate in generator.values()]
+        self._taken = {*equations.independent, *equations.dependent}
+        self._taken |= names_in([*equations.exprs, *rates, *chosen.values()])
+        in_tower(functools.partial(self._reduce, chosen))
+        new = self._new
+        self._taken |= {*new.independent, *new.dependent}
+        self._unknowns = [name for name in new.dependent if not name.startswith(BAR)]
+        self._spare = sorted(
+            {s.name for rate in rates for s in names(rate)}.intersection(new.parameters)
+            - {*equations.parameters, *equations.independent, UNIT.name}
+        )
+        self.variables = {name: for_user(x, {}) for name, x in self._variables.items()}
+        at = list(self.variables.values())
+        calls = {placeholder(name): _call(name, at) for name in self._unknowns}
+        self.ansatz = {name: for_user(expr, calls) for name, expr in self._ansatz.items()}
+        self.equations = list(map(self._in_functions, new.exprs))
+
+    def _reduce(self, chosen: Mapping[str, Expr], tower: Tower) -> None:
+        adjoin_unit(tower)
+        old, space = self._old, JetSpace(tower, self._old)
+        fields = as_fields(tower, self._generators)
+        conjugates = Conjugates.among(old)
+        whole = dict.fromkeys([*old.exprs, *map(conjugates.of, old.exprs)])
+        require_symmetries(space, list(whole), fields)
+        require_closure(tower, fields, space.along)
+        # The variable in which the equations have the lowest order is the first to go.
+        orders = list(map(max, zip(*(orders for _, orders in old.jets().values()), strict=True)))
+        preferred = sorted(old.independent[::-1], key=lambda x: orders[old.independent.index(x)])
+        similarity = Similarity(
+            tower, fields, old.independent, preferred, old.dependent, chosen, self._taken
+        )
+        self._new = reduced_equations(old, similarity)
+        self._variables = similarity.formulas(similarity.variables)
+        self._ansatz = {n: x for n, x in similarity.ansatz().items() if not n.startswith(BAR)}
+        self._positive = similarity.positive(self._new.exprs)
+        self._check_variables()
+
+    def _check_variables(self) -> None:
+        """The formulas that are shown were simplified, and are checked as they stand."""
+        for name, formula in self._variables.items():
+            for generator in self._generators:
+                terms = (rate * differentiate(formula, v) for v, rate in generator.items())
+                if not vanishes(sympy.Add(*terms)):
+                    raise UndecidedError(f"{name} = {brief(formula)} was found, but is no invariant.")
+
+    def _in_functions(self, expr: Expr) -> Expr:
+        variables, calls = list(map(Symbol, self._new.independent)), {}
+        for jet, (name, orders) in self._new.jets(expr).items():
+            call = _call(name.removeprefix(BAR), variables)
+            counts = [pair for pair in zip(variables, orders, strict=True) if pair[1]]
+            calls[Symbol(jet.name.removeprefix(BAR))] = call.diff(*counts) if counts else call
+        return for_user(expr, calls)
+
+    @functools.cached_property
+    @bounded
+    def solutions(self) -> list[dict[str, Expr]]:
+        """The closed forms that plain algebra gives, in the old variables. There may be others.
+
+        Free constants are called C, or C1 and C2, and the free width of a wave k. A parameter that
+        only the generators hold, such as a speed, is given a value if a solution needs one.
+        """
+        found = []
+        for form in closed_forms(self._new, self._spare, self._taken):
+            formulas = {name: form[Symbol(name)] for name in self._unknowns}
+            with contextlib.suppress(InputError, UndecidedError):
+                solution = self._lifted(formulas, {s: form[s] for s in map(Symbol, self._spare) if s in form})
+                found += [solution] * (solution not in found)
+        variables = set(map(Symbol, self._old.independent))
+        return sorted(found, key=lambda s: not any(names(x) & variables for x in s.values()))
+
+    @bounded
+    def lift(self, solution: Any) -> dict[str, Any]:
+        """Bring a solution of the reduced equations back to the old variables.
+
+        Parameters
+        ----------
+        solution : formula, dict or list of formulas, or a result of `solve_ode` or `evolve`
+            Formulas are in the new variables, and may be what `sympy.dsolve` returns.
+
+        Returns
+        -------
+        dict
+            A formula for each old unknown. For a computed solution, a function of arrays of the
+            old independent variables.
+
+        Raises
+        ------
+        InputError
+            If it does not solve the reduced equations.
+        """
+        formulas = read_solution(solution, self._unknowns, self._new.independent)
+        return self._lifted(formulas, {})
+
+    def _lifted(
+        self, formulas: Mapping[str, Expr], parameters: Mapping[Expr, Expr]
+    ) -> dict[str, Expr]:
+        old, new, conjugates = self._old, self._new, Conjugates.among(self._new)
+        for name, formula in formulas.items():
+            strays = {s.name for s in names(formula)} - set(new.independent)
+            if strays := strays & {*old.independent, *old.dependent}:
+                raise InputError(
+                    f"{name} holds {min(strays)}, but must be in the new variables alone: "
+                    f"{text(self.variables)}."
+                )
+        formulas = {name: conjugates.carried_out(expr) for name, expr in formulas.items()}
+        formulas |= {BAR + name: conjugates.of(formulas[name]) for name in conjugates.unknowns}
+        special = replace(new, exprs=tuple(substitute(expr, parameters) for expr in new.exprs))
+        if (unsolved := failing(special, formulas)) is not None:
+            given = {name: for_user(formulas[name], {}) for name in self._unknowns}
+            raise InputError(
+                f"{brief(given)} does not solve {brief(equation(self._in_functions(unsolved)))}"
+                + (f", for generic {text(new.parameters)}." if new.parameters else ".")
+            )
+        places = {Symbol(z): substitute(x, parameters) for z, x in self._variables.items()}
+        values = {placeholder(name): composed(expr, places) for name, expr in formulas.items()}
+        lifted = {u: composed(x, {**parameters, **values}) for u, x in self._ansatz.items()}
+        if any(expr.has(sympy.nan, sympy.zoo) for expr in lifted.values()):
+            raise InputError(f"The ansatz has no value at {text(parameters)}.")
+        if any(names(expr) & set(map(Symbol, lifted)) for expr in lifted.values()):
+            lifted = in_tower(functools.partial(_explicit, lifted))
+        return {name: tidied(for_user(expr, {})) for name, expr in lifted.items()}
+
+    def _title(self) -> str:
+        return "Solutions that are invariant under"
+
+    def _rows(self) -> Rows:
+        rows: list[tuple[object, object]] = []
+        for number, generator in enumerate(self._generators, 1):
+            rates = {v: for_user(x, {}) for v, x in generator.items() if BAR not in v.name}
+            rows.append((Symbol(f"v{number}"), shown(rates)))
+        changed = [equation(Symbol(z), x) for z, x in self.variables.items() if x != Symbol(z)]
+        rows += [("variables", changed)] * bool(changed)
+        at = list(map(Symbol, self.variables))
+        calls = {placeholder(name): _call(name, at) for name in self._unknowns}
+        rows += [("ansatz", equation(Symbol(u), for_user(x, calls))) for u, x in self._ansatz.items()]
+        rows += [("for", [sympy.Gt(x, 0, evaluate=False) for x in self._positive])] * bool(self._positive)
+        rows += [("equation", equation(expr)) for expr in self.equations] or [("equation", [])]
+        for solution in self.solutions:
+            rows.append(("solution", [equation(Symbol(u), x) for u, x in solution.items()]))
+        return rows
+
+    def latex(self) -> str:
+        """Return what is printed as a LaTeX array, for use in math mode."""
+        return self._repr_latex_().strip("$")
+
+
+def _call(name: str, arguments: Collection[Expr]) -> Expr:
+    return sympy.Function(name)(*arguments) if arguments else Symbol(name)
+
+
+def _explicit(implicit: Mapping[str, Expr], tower: Tower) -> dict[str, Expr]:
+    """Solve an ansatz that holds the unknowns on both sides."""
+    symbols = [tower.symbol(Symbol(name)) for name in implicit]
+    found = solved(tower, [tower.convert(Symbol(u) - x) for u, x in implicit.items()], symbols)
+    if found is None:
+        raise UndecidedError(f"This is a solution, but only an implicit one: {brief(implicit)}.")
+    return {name: tower.write(found[s]) for name, s in zip(implicit, symbols, strict=True)}
