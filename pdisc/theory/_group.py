@@ -23,6 +23,7 @@ from ._discrete import DiscreteAction
 from ._frame import Frame
 from ._lie.determining import determining_equations
 from ._lie.finite import group_formulas
+from ._moving import move
 from ._printing import group_rows, group_title
 from ._vector_field import VectorField
 
@@ -197,6 +198,31 @@ class PseudoGroup(Printable):
     def transform(self, formula: Formula, element: FormulaTable | None = None) -> Expr:
         """Return a formula in x, u, u_x, ... at the transformed jet. See `Action.transform`."""
         return self._graph.transform(formula, element)
+
+    @bounded
+    def move(self, solution: Any, element: FormulaTable | None = None) -> Any:
+        """Return the solution to which an element of the group takes a given one.
+
+        Parameters
+        ----------
+        solution : formula, dict or list of formulas, or a result of `evolve` or `solve_ode`
+            What is returned is of the same kind. A result has its nodes and values moved. It is
+            a solution again if the group is a symmetry of the equation: see `is_symmetry`.
+        element : dict, optional
+            As for `transform`.
+
+        Raises
+        ------
+        UndecidedError
+            If the change of the independent variables cannot be inverted.
+
+        Examples
+        --------
+        >>> import pdisc
+        >>> pdisc.groups.kdv.move("12/cosh(x - 4*t)^2", {"v": 1})
+        1 + 12/cosh(5*t - x)**2
+        """
+        return move(self, solution, element)
 
     def is_symmetry(self, equations: Formulas) -> Verdict:
         """Check that the group keeps the solutions of a differential equation, or of a list."""

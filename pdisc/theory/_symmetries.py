@@ -108,16 +108,25 @@ class Symmetries(Printable):
     @functools.cached_property
     @bounded
     def group(self) -> PseudoGroup:
-        """The finite transformations, without the constrained functions.
+        """The finite transformations. If they are fewer than the algebra's, the name says which.
 
-        Where the rest is no group without them, as when they hold the translations, this is the
-        first smaller group that needs none of them, and its name says which.
+        Constrained functions are left out. Where the rest is no group without them, or a flow
+        cannot be integrated, this is the first smaller group that can be written.
         """
         full = self._algebra if self._algebra.problem.has_every_factor else find(self._equations)
-        for name, _, algebra in ladder.descend(full):
-            with contextlib.suppress(InputError):
-                return _group(self._equations, name, ladder.usable(algebra))
-        raise UndecidedError("Not even the affine symmetries make a group that can be written.")
+        for rung, _, algebra in ladder.descend(full, [*ladder.RUNGS, ladder.DIAGONAL]):
+            kept = ladder.usable(algebra)
+            with contextlib.suppress(InputError, UndecidedError):
+                return _group(self._equations, self._name_of_group(rung, algebra, kept), kept)
+        raise UndecidedError("Not even the shifts and scalings make a group that can be written.")
+
+    def _name_of_group(self, rung: str, algebra: Algebra, kept: Sequence[Generator]) -> str | None:
+        if rung != "full":
+            return f"({rung} subgroup)"
+        if algebra is not self._algebra:
+            return "(subgroup that keeps the zeros of each factor)"
+        lost = [f"v{n}" for n, found in enumerate(algebra.generators, 1) if found not in kept]
+        return f"(subgroup without {', '.join(lost)})" if lost else None
 
     @bounded
     def commutators(self) -> Printable:
@@ -205,7 +214,7 @@ def _vector_fields(
     return tuple(VectorField(chart, functools.partial(rate, g.components)) for g in generators)
 
 
-def _group(equations: Equations, name: str, generators: Sequence[Generator]) -> PseudoGroup:
+def _group(equations: Equations, name: str | None, generators: Sequence[Generator]) -> PseudoGroup:
     """Raise `InputError` if the generators make no group, or `UndecidedError` for a flow."""
     for generator in generators:
         shared = _functions_in(generator.components.values()) & _functions_in(equations.exprs)
@@ -214,7 +223,7 @@ def _group(equations: Equations, name: str, generators: Sequence[Generator]) -> 
             raise InputError(f"The generator {brief(shown(generator.components))} {reason}.")
     tables = [generator.components for generator in generators] or [{}]
     found = group_formulas(tables, equations.independent, equations.dependent, equations.parameters)
-    return PseudoGroup(**found, name=None if name == "full" else f"({name} subgroup)")
+    return PseudoGroup(**found, name=name)
 
 
 @dataclass(frozen=True)
@@ -235,7 +244,8 @@ def _rung(name: str, algebra: Algebra, left_out: str) -> Rung:
     if not kept:
         return Rung(name, None, "There is no continuous symmetry.", left_out, fields)
     try:
-        return Rung(name, _group(equations, name, kept), "", left_out, fields)
+        group = _group(equations, None if name == "full" else f"({name} subgroup)", kept)
+        return Rung(name, group, "", left_out, fields)
     except (InputError, UndecidedError) as error:
         return Rung(name, None, str(error), left_out, fields)
 

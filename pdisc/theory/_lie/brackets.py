@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from sympy.core.function import AppliedUndef
 
+from pdisc._algebra.arbitrary import read_call
 from pdisc._formula.orders import Orders
 from pdisc._formula.printing import brief
 from pdisc._runtime.errors import InputError
@@ -17,7 +18,6 @@ from .field.gcd import grouped
 from .field.linear import add_to
 from .field.ratio import ONE, ZERO, Ratio
 from .field.tower import Tower
-from .field.writing import read_call
 from .flows import Field, as_derivation
 from .forms import Form, Space, Unknown, unknowns_in
 from .printing import Components

@@ -6,6 +6,7 @@ and two checks of the result.
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import itertools
 import math
@@ -18,19 +19,19 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.core.function import AppliedUndef
 
+from pdisc._algebra.arbitrary import write_call
 from pdisc._algebra.polynomial import Polynomial, exponents
 from pdisc._formula.equations import Equations
 from pdisc._formula.printing import brief, equation
 from pdisc._formula.symbolic import differentiate, names
 from pdisc._runtime.errors import InputError, UndecidedError
-from pdisc._runtime.time_limit import spend
+from pdisc._runtime.time_limit import OutOfWork, spend, work_limit
 
 from .completion import System
 from .field.gcd import cancel, grouped
 from .field.linear import Echelon, add_to, scaled
 from .field.ratio import ONE, Ratio, at_random_point, cleared, coefficients
 from .field.tower import Tower, in_tower
-from .field.writing import write_call
 from .forms import Form, Term, Unknown, derivative, substituted, unknowns_in
 from .integration import integrate
 from .printing import Components
@@ -39,6 +40,7 @@ from .switches import Constraint, switched_members, switches_in, tangent_part
 
 # A derivative of a component: the variable that it moves, and those that it is differentiated in.
 ComponentDerivative = tuple[str, tuple[str, ...]]
+_WORK_OF_FIRST_ORDER = 100_000  # enough for the systems whose solutions are straight lines
 _CHECKED_ORDER = 4  # at least; a lost solution of a higher order would have to hide from all below
 
 
@@ -98,6 +100,11 @@ class Problem:
             space, [v for branch in self.branches for v in branch.equations]
         )
 
+    def is_first_order_system(self) -> bool:
+        """Tell whether these are several ordinary equations of first order."""
+        orders = {orders for _, orders in self.equations.jets().values()}
+        return len(self.equations.dependent) > 1 and orders <= {(0,), (1,)}
+
     def notes(self) -> Iterator[str]:
         """Say how the equations were taken, where another way would give more symmetries."""
         if self.switches:
@@ -153,16 +160,28 @@ class Algebra:
     @cached_property
     def _solution(self) -> tuple[list[Form], System, list[Constraint]]:
         """The general generator, the equations that are left, and the constraints at switches."""
-        components, rest = integrate(self.system, [u.form() for u in self.problem.unknowns])
+        components, rest = self._integrated()
         components = self._plain_basis(components, unknowns_in(*rest.equations()))
-        self._check_jets(components, rest)
-        local: list[Constraint] = []
-        if switches := self.problem.switches:
-            components, rest, local = tangent_part(self.space, switches, components, rest)
-            constrained = unknowns_in(*rest.equations(), *(form for form, _ in local))
-            components = self._plain_basis(components, constrained)
         self._check_symmetry(components, rest)
-        return components, rest, local
+        if rest is not self.system:  # or else nothing was integrated, and nothing can be lost
+            self._check_jets(components, rest)
+        if not self.problem.switches:
+            return components, rest, []
+        components, rest, local = tangent_part(self.space, self.problem.switches, components, rest)
+        constrained = unknowns_in(*rest.equations(), *(form for form, _ in local))
+        return self._plain_basis(components, constrained), rest, local
+
+    def _integrated(self) -> tuple[list[Form], System]:
+        general = [unknown.form() for unknown in self.problem.unknowns]
+        is_finite = self.system.dimension(self.problem.unknowns) < math.inf
+        if is_finite or not self.problem.is_first_order_system():
+            return integrate(self.system, general)
+        # Here integrating is as hard as solving the system itself, and half of it helps nobody.
+        with contextlib.suppress(OutOfWork), work_limit(_WORK_OF_FIRST_ORDER):
+            components, rest = integrate(self.system, general)
+            if not rest.equations():
+                return components, rest
+        return list(map(self.system.reduce, general)), self.system
 
     @cached_property
     def generators(self) -> list[Generator]:

@@ -23,13 +23,14 @@ from pdisc.theory._charts.types import FormulaTable, Names
 
 from .brackets import Family, Structure, bracket, read_family, written
 from .field.gcd import grouped
-from .field.ratio import ONE, OutsideField, Ratio
+from .field.ratio import ONE, OutsideField, Ratio, number
 from .field.tower import Tower, in_tower
 from .flows import TIME, as_derivation, flow, reparametrization
 from .forms import Space, Unknown, substituted, unknowns_in
 from .printing import Components, shown
 
 _WORK_OF_A_FLOW = 3_000_000  # a hundred times what the Virasoro flow of KP takes
+_HIGHEST_POWER = 1000  # of a scaling's constant; formulas may hold none higher
 
 
 class GroupFormulas(TypedDict):
@@ -212,10 +213,18 @@ def _transformation(
     rates = [m.arguments[0] / tower[time] for m in members if m.kind == "exp"]
     rates = [rate for rate in rates if tower.symbols_in(rate).isdisjoint([time, *space.along])]
     if rates and not family.names:  # a scaling, by whole powers of the constant where it can be
-        value, start = tower.log(value) / min(rates, key=lambda r: len(r.variables())), sympy.S.One
+        value, start = tower.log(value) / _unit_of_scaling(tower, images, rates), sympy.S.One
     at = tower.substitution({time: value})
     images = {variable: at(image) for variable, image in images.items()}
     return written(tower, images, factored=True), family.names.get(unknown, constant), start
+
+
+def _unit_of_scaling(tower: Tower, images: Mapping[int, Ratio], rates: Sequence[Ratio]) -> Ratio:
+    """Return the simplest rate, or a multiple of it where the powers would be absurdly high."""
+    parts = (part for image in images.values() for part in (image.top, image.bottom))
+    powers = [n for p in parts for i, n in p.variables().items() if tower.members[i].kind == "exp"]
+    simplest = min(rates, key=lambda rate: len(rate.variables()))
+    return simplest * number(max(powers)) if max(powers) > _HIGHEST_POWER else simplest
 
 
 def _reparametrized(space: Space, family: Family) -> tuple[Components, str, Expr]:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 
 import sympy
@@ -13,10 +14,11 @@ from sympy import Symbol
 
 from pdisc._formula.orders import Orders, orders_up_to, shifted
 
-from .field.linear import Echelon, add_to, scaled
+from .field.gcd import partial
+from .field.linear import Echelon, add_to, dependencies, scaled
 from .field.odes import basis, derivatives, wronskian
 from .field.ratio import ONE, ZERO, OutsideField, Ratio, number
-from .field.solving import HALF, antiderivative, combined, polynomial_in, solved_for
+from .field.solving import HALF, antiderivative, combined, polynomial_in, square_root
 from .field.tower import Derivation, Tower
 
 Field = Mapping[int, Ratio]  # the rate of each variable that moves
@@ -44,23 +46,79 @@ def flow(tower: Tower, field: Field) -> Images:
                 block += sorted(tower.symbols_in(field[member]).intersection(pending) - set(block))
         block, known = min(blocks, key=len), tower.substitution(dict(images))
         rates = {variable: known(field[variable]) for variable in block}
-        found = (
-            _linear(tower, rates)
-            or _periodic(tower, rates)
-            or _separable(tower, rates)
-            or _rational(derivation, block)
-        )
-        if any(tower.along(time)(image) != derivation(image) for image in found.values()):
+        for found in _attempts(derivation, rates):
+            if all(tower.along(time)(image) == derivation(image) for image in found.values()):
+                images.update(found)
+                break
+        else:
             raise OutsideField("A flow was not found.")
-        images.update(found)
     return images
+
+
+def _attempts(derivation: Derivation, rates: Field) -> Iterator[Images]:
+    """Yield what each method that applies makes of a block. It is not yet checked."""
+    tower = derivation.tower
+    methods = [
+        lambda: _linear(tower, rates),
+        lambda: _by_substitution(tower, rates),
+        lambda: _separable(tower, rates),
+        lambda: _rational(derivation, list(rates)),
+        lambda: _linearized(derivation, list(rates)),
+    ]
+    for method in methods:
+        with contextlib.suppress(OutsideField, ZeroDivisionError):
+            if found := method():
+                yield found
+
+
+def _at_start(tower: Tower, value: Ratio) -> Ratio:
+    return tower.substitution({tower.symbol(TIME): ZERO})(value)
 
 
 def _integral(tower: Tower, rate: Ratio) -> Ratio:
     """Integrate from time zero."""
     time = tower.symbol(TIME)
-    value = antiderivative(rate, tower.along(time), tower[time])
-    return value - tower.substitution({time: ZERO})(value)
+    if _kinds(tower, tower.whole(rate.bottom), time) & {"cos", "sin"}:
+        rate, new, speed, tangent = _in_tangent(tower, rate, time)
+        slope = speed * (ONE + tower[new] ** 2)
+        value = antiderivative(rate / slope, tower.along(new), tower[new])
+        # The tower would not see that atan(tan(z)) is z, nor that the cosine starts out positive.
+        angle = tower.call(sympy.atan, tower[new])
+        turns = _coefficient(value, angle)
+        tower.log(tower.whole(tangent.bottom))
+        value = tower.substitution({new: tangent})(value - turns * angle)
+        value += turns * speed * tower[time]
+    else:
+        value = antiderivative(rate, tower.along(time), tower[time])
+    return value - _at_start(tower, value)
+
+
+def _kinds(tower: Tower, value: Ratio, symbol: int) -> set[str]:
+    """Return the kinds of function through which a value depends on a symbol."""
+    return {m.kind for i in value.variables() if symbol in (m := tower.members[i]).symbols}
+
+
+def _coefficient(value: Ratio, member: Ratio) -> Ratio:
+    """Of a value that is linear in a member of the tower."""
+    return value.whole(partial(value.top, member.variables()[0])) / value.whole(value.bottom)
+
+
+def _in_tangent(tower: Tower, value: Ratio, symbol: int) -> tuple[Ratio, int, Ratio, Ratio]:
+    """Write a function of cos(k*z) and sin(k*z) in w = tan(h*z), where h is k if it can, or k/2.
+
+    Returns the new value, the symbol w, the number h, and w in terms of z.
+    """
+    members = (tower.members[i] for i in value.variables() if symbol in tower.members[i].symbols)
+    angle = next(member.arguments[0] for member in members if member.kind in ("cos", "sin"))
+    new, k = tower.symbol(Symbol("<tangent>")), angle / tower[symbol]
+    if symbol in tower.symbols_in(k):
+        raise OutsideField("An angle is not linear.")
+    (cosine, sine), inverse = tower.turn(angle), tower.call(sympy.atan, tower[new])
+    found = tower.substitution({symbol: inverse / k})(value)
+    if "root" not in _kinds(tower, found, new):
+        return found, new, k, sine / cosine
+    found = tower.substitution({symbol: inverse / (k * HALF)})(value)
+    return found, new, k * HALF, sine / (ONE + cosine)
 
 
 def _linear(tower: Tower, rates: Field) -> Images | None:
@@ -92,65 +150,109 @@ def _linear(tower: Tower, rates: Field) -> Images | None:
 
 def _exponential(tower: Tower, matrix: Matrix, identity: Matrix) -> Matrix:
     """Return exp(TIME*M), whose entries solve the equation of M's minimal polynomial (Putzer)."""
-    time, powers, span = tower.symbol(TIME), [identity], Echelon[tuple[int, int]]()
+    powers, span = [identity], Echelon[tuple[int, int]]()
     while (relation := span.add(powers[-1])) is None:
         product: Matrix = {}
         for ((i, j), a), ((k, m), b) in itertools.product(powers[-1].items(), matrix.items()):
             add_to(product, {(i, m): a * b} if j == k else {})
         powers.append(product)
-    minimal = [*(-relation.get(k, ZERO) for k in range(len(powers) - 1)), ONE]
-    solutions, at_start = (
-        basis(minimal, tower.along(time), tower[time]),
-        tower.substitution({time: ZERO}),
-    )
-    columns = wronskian(solutions, tower.along(time))
-    start = Echelon({k: at_start(value) for k, value in column.items()} for column in columns)
     total: Matrix = {}
-    for order, power in enumerate(powers[:-1]):
-        add_to(total, power, combined(start.add({order: ONE}) or {}, solutions))
+    for power, weight in zip(powers, _weights(tower, relation, len(powers) - 1), strict=False):
+        add_to(total, power, weight)
     return total
+
+
+def _weights(tower: Tower, relation: Mapping[int, Ratio], order: int) -> list[Ratio]:
+    """Write exp(TIME*M) in the powers of M below `order`, given that power in terms of them."""
+    time = tower.symbol(TIME)
+    minimal = [*(-relation.get(k, ZERO) for k in range(order)), ONE]
+    solutions = basis(minimal, tower.along(time), tower[time])
+    columns = wronskian(solutions, tower.along(time))
+    start = Echelon({k: _at_start(tower, x) for k, x in column.items()} for column in columns)
+    return [combined(start.add({k: ONE}) or {}, solutions) for k in range(order)]
+
+
+def _linearized(derivation: Derivation, block: Sequence[int]) -> Images | None:
+    """Solve a block that is linear in homogeneous coordinates: a projective or conformal one.
+
+    For any function m and L = v - m, the flow of v takes z to exp(TIME*L) z / exp(TIME*L) 1. That
+    is a finite sum if the powers of L repeat, which they do here for a share of the divergence.
+    """
+    tower, varying = derivation.tower, derivation.tower.varying(derivation)
+    divergence = sum((tower.along(v)(derivation(tower[v])) for v in block), ZERO)
+
+    def moved(value: Ratio, multiplier: Ratio) -> Ratio:
+        powers = [value]
+        for order in range(1, len(block) + 3):
+            powers.append(derivation(powers[-1]) - multiplier * powers[-1])
+            if (relation := dependencies([{0: p} for p in powers], varying)[-1]) is not None:
+                return combined(dict(enumerate(_weights(tower, relation, order))), powers)
+        raise OutsideField("The powers do not repeat.")
+
+    for share in (0, Fraction(1, len(block) + 1), Fraction(1, len(block))):
+        with contextlib.suppress(OutsideField):
+            multiplier = divergence * number(share)
+            bottom = moved(ONE, multiplier)
+            return {v: moved(tower[v], multiplier) / bottom for v in block}
+    return None
 
 
 def _separable(tower: Tower, rates: Field) -> Images | None:
     """Solve z' = a(time) * b(z), where the integral of 1/b can be undone."""
-    (variable, rate), time = next(iter(rates.items())), tower.symbol(TIME)
+    (variable, rate), end = next(iter(rates.items())), tower.symbol(Symbol("<end>"))
     if len(rates) > 1:
         return None
-    shape = tower.substitution({time: ZERO})(rate)
+    shape = _at_start(tower, rate)
     if not shape or variable in tower.symbols_in(speed := rate / shape):
         return None
     before = antiderivative(shape.inverse(), tower.along(variable), tower[variable])
-    end = tower.symbol(Symbol("<end>"))
-    gap = tower.substitution({variable: tower[end]})(before) - before - _integral(tower, speed)
-    polynomial = polynomial_in(tower, gap, end, one_root=True)
-    if polynomial is None:  # a sum of logarithms
-        polynomial = polynomial_in(tower, tower.exp(gap) - ONE, end, one_root=True)
-    value = None if polynomial is None else solved_for(tower, polynomial, end)
-    return None if value is None else {variable: value}
+    after = tower.substitution({variable: tower[end]})(before)
+    gap = after - before - _integral(tower, speed)
+    logarithms = [tower[i] for i in after.variables() if tower.members[i].kind == "log"]
+    sizes = [_coefficient(after, member) for member in logarithms if tower.along(end)(member)]
+    if len(sizes) > 1:  # make them one logarithm, of whole powers
+        shares = ((size / sizes[0]).as_number() or Fraction(1) for size in sizes)
+        gap = tower.exp(gap * number(math.lcm(*(s.denominator for s in shares))) / sizes[0]) - ONE
+    if (polynomial := polynomial_in(tower, gap, end, one_root=True)) is None:
+        return None
+    parts = {n: tower.whole(part) for n, part in polynomial.top.coefficients(end).items()}
+    c, b, a = (parts.get(n, ZERO) for n in range(3))
+    if max(parts) != 2:
+        return {variable: -c / b} if max(parts) == 1 else None
+    middle = -HALF * b / a
+    spread = square_root(tower, middle * middle - c / a)
+    side = (tower[variable] - _at_start(tower, middle)) / _at_start(tower, spread)
+    return {variable: middle + side * spread}
 
 
-def _periodic(tower: Tower, rates: Field) -> Images | None:
-    """Solve z' = a function of cos(k*z) and sin(k*z), which is rational in the tangent of k*z/2."""
-    (variable, rate), half = next(iter(rates.items())), tower.symbol(Symbol("<tangent>"))
-    members = [tower.members[i] for i in rate.variables() if variable in tower.members[i].symbols]
-    if len(rates) > 1 or not all(member.kind in ("cos", "sin") for member in members):
+def _by_substitution(tower: Tower, rates: Field) -> Images | None:
+    """Solve one equation that is rational in exp(k*z), or in a tangent, for that function."""
+    variable, rate = next(iter(rates.items()))
+    kinds = _kinds(tower, rate, variable)
+    if len(rates) > 1 or not (kinds == {"exp"} or kinds <= {"cos", "sin"}):
         return None
-    k, tangent = members[0].arguments[0] / tower[variable], tower[half]
-    if variable in tower.symbols_in(k):
+    if kinds == {"exp"}:
+        index = max(i for i in rate.variables() if variable in tower.members[i].symbols)
+        new, old = tower.symbol(Symbol("<exponential>")), tower[index]
+        k = tower.members[index].arguments[0] / tower[variable]
+        rate = tower.substitution({variable: tower.log(tower[new]) / k})(rate) * k * tower[new]
+    else:
+        rate, new, k, old = _in_tangent(tower, rate, variable)
+        rate *= k * (ONE + tower[new] ** 2)
+    if variable in tower.symbols_in(rate) or _kinds(tower, rate, new) - {"symbol"}:
         return None
-    rate = tower.substitution({variable: tower.call(sympy.atan, tangent) / (k * HALF)})(rate)
-    rates = {half: rate * k * HALF * (ONE + tangent**2)}
-    if not (found := _linear(tower, rates) or _separable(tower, rates)):
+    if not (found := _linear(tower, {new: rate}) or _separable(tower, {new: rate})):
         return None
-    cosine, sine = tower.turn(members[0].arguments[0])
-    # The tangent of half the change has no jump where that of the angle itself has.
-    change = (found[half] - tangent) / (ONE + found[half] * tangent)
-    change = tower.substitution({half: sine / (ONE + cosine)})(change)
-    return {variable: tower[variable] + tower.call(sympy.atan, change) / (k * HALF)}
+    back = tower.substitution({new: old})
+    if kinds == {"exp"}:
+        return {variable: tower.log(back(found[new])) / k}
+    # The tangent of the change has no jump where that of the angle itself has.
+    change = (found[new] - tower[new]) / (ONE + found[new] * tower[new])
+    return {variable: tower[variable] + tower.call(sympy.atan, back(change)) / k}
 
 
 def _rational(derivation: Derivation, block: Sequence[int]) -> Images:
-    """Sum the Lie series as a quotient of quadratics in time, which conformal maps are (Pade)."""
+    """Sum the Lie series as a quotient of quadratics in time (Pade)."""
     tower, found = derivation.tower, {}
     time = tower[tower.symbol(TIME)]
     for variable in block:

@@ -40,20 +40,29 @@ def _rectangular(algebra: Algebra) -> Conditions:
     return [(v, (w,)) for v, w in itertools.permutations(algebra.problem.equations.independent, 2)]
 
 
+def _diagonal(algebra: Algebra) -> Conditions:
+    return [(v, (w,)) for v, w in itertools.permutations(algebra.problem.names, 2)]
+
+
 # The name of each rung, what it asks in words, and the equations that say so.
-RUNGS: list[tuple[str, str, Callable[[Algebra], Conditions]]] = [
+Rule = tuple[str, str, Callable[[Algebra], Conditions]]
+RUNGS: list[Rule] = [
     ("affine", "a variable that moves on its own is only shifted and scaled", _affine),
     ("triangular", "an independent variable moves only by itself and later ones", _triangular),
     ("linear", "all variables move by affine maps", linear),
     ("rectangular", "each independent variable moves on its own", _rectangular),
 ]
+# Too small to be worth a scheme, but its flows can always be written.
+DIAGONAL: Rule = ("diagonal", "every variable moves on its own", _diagonal)
 
 
-def descend(algebra: Algebra) -> Iterator[tuple[str, list[str], Algebra]]:
+def descend(
+    algebra: Algebra, rungs: Sequence[Rule] = RUNGS
+) -> Iterator[tuple[str, list[str], Algebra]]:
     """Yield each rung that is smaller than the last: its name, what it asks, and its algebra."""
     asked: list[str] = []
     yield "full", asked, algebra
-    for name, words, rule in RUNGS:
+    for name, words, rule in rungs:
         if added := [condition for condition in rule(algebra) if not algebra.vanishes(condition)]:
             algebra = find(algebra.problem.equations, [*algebra.vanishing, *added])
             asked = [*asked, words]

@@ -1,5 +1,7 @@
 """Groups from generators, and the ladder of subgroups."""
 
+import itertools
+
 import numpy as np
 import pytest
 import sympy
@@ -8,6 +10,7 @@ from scipy.integrate import solve_ivp
 import pdisc
 from pdisc._formula.equations import read_equations
 from pdisc._formula.symbolic import to_sympy
+from pdisc._runtime.time_limit import OutOfWork
 from pdisc.theory import UndecidedError
 from pdisc.theory._symmetries import restricted, subgroups
 
@@ -39,6 +42,18 @@ def numerical_flow(generator, start, time):
         {"x": "x*log(x)"},
         {"x": "sin(2*x)", "u": "u*cos(2*x)"},
         {"x": "cos(x)"},
+        {"x": "x^2 - 1", "u": "1"},
+        {"x": "x^2 - 2"},
+        {"x": "x^3 - x"},
+        {"x": "1", "u": "x*(u^2 - 1)"},
+        {"x": "1/(1 + x)"},
+        {"u": "sqrt(1 - u^2)"},
+        {"u": "tan(u)"},
+        {"x": "cos(x)^2"},
+        {"x": "tanh(x)"},
+        {"x": "1 + x^2", "u": "x*u + 1"},
+        {"x": "t*x", "t": "t^2 + 1", "u": "-(x^2/4 + t/2)*u"},
+        {"x": "1 + x^2 - t^2", "t": "2*x*t"},
     ],
     ids=str,
 )
@@ -155,6 +170,23 @@ def test_the_group_keeps_the_translations_inside_constrained_functions():
     assert len(group.generators()) == 5
 
 
+@pytest.mark.parametrize(
+    ("equation", "name", "size"),
+    [
+        ("u_t + u*u_x = u_xx", None, 5),
+        ("u_t = u_xx", "(subgroup without v7)", 6),
+        ("u_t + u*u_x = 0", "(triangular subgroup)", 5),  # its functions move each other
+        ("u_xx + u = 0", "(triangular subgroup)", 4),  # a flow cannot be integrated
+        ("x_t = y; y_t = z; z_t = x + y", "(diagonal subgroup)", 2),  # the rates solve a cubic
+        ("y_x*(y_xx - y_x^2) = 0", "(subgroup that keeps the zeros of each factor)", 6),
+    ],
+)
+def test_a_group_that_is_smaller_than_the_algebra_says_so(equation, name, size):
+    group = pdisc.symmetries(equation.split(";")).group
+    assert (group.name, len(group.generators())) == (name, size)
+    assert group.is_symmetry(equation.split(";"))
+
+
 def test_the_ladder_descends_and_says_what_it_leaves_out():
     rungs = list(subgroups(read_equations("u_t = u_xx")))
     sizes = [(rung.name, len(rung.generators)) for rung in rungs]
@@ -177,3 +209,20 @@ def test_a_restriction_is_finite():
     rung = restricted(read_equations("u_xt + u*u_xx + u_x^2/2 = 0"), [("x", ("u",))])
     assert len(rung.generators) == 5
     assert rung.group.is_symmetry("u_xt + u*u_xx + u_x^2/2 = 0")
+
+
+def test_a_restriction_ends_by_its_work_and_never_by_the_clock():
+    equations = read_equations([f"u{k}_t = u{(k + 1) % 30} - u{k}^2" for k in range(30)])
+    names = equations.dependent
+    with pytest.raises(OutOfWork):
+        restricted(equations, ((u, by) for u in names for by in itertools.product(names, repeat=9)))
+    with pdisc.theory.time_limit(1e-9):
+        rung = restricted(read_equations("u_t + u*u_x = u_xx"), [])
+    assert len(rung.generators) == len(rung.group.generators()) == 5
+
+
+def test_a_group_that_ran_out_of_time_is_not_remembered():
+    found = pdisc.symmetries("u_t + u*u_x = u_xx")
+    with pdisc.theory.time_limit(1e-9), pytest.raises(UndecidedError, match="no answer"):
+        _ = found.group
+    assert found.group.name is None

@@ -21,6 +21,9 @@ ALGEBRAS = {
     "u_t = u_xx + min(u, 1)": ["d/dx", "d/dt"],
     "u_t + abs(u)*u_x = u_xx": ["d/dx", "d/dt", "x d/dx + 2*t d/dt - u d/du"],
     "u_t = u_xx + u^2*heaviside(x - 2*t)": ["2 d/dx + d/dt"],
+    "u_t = u_xx + u^2*heaviside(1 - abs(x))": ["d/dt"],
+    "u_t = u_xx + u^2*heaviside(sqrt(x) - 1)": ["d/dt"],
+    "u_tt + u^3 = sign(sin(t))": [],
     "u_t = u_xx + u_yy + u^2*heaviside(1 - x^2 - y^2)": ["d/dt", "y d/dx - x d/dy"],
 }
 

@@ -15,6 +15,7 @@ from sympy.core.function import AppliedUndef
 import pdisc
 from pdisc._cli import main
 from pdisc._formula.equations import read_equations
+from pdisc._runtime.time_limit import work_limit
 from pdisc.theory import UndecidedError
 from pdisc.theory._lie import finder
 
@@ -177,6 +178,24 @@ def test_what_cannot_be_integrated_is_a_constraint():
     x, airy = sympy.Symbol("x"), sympy.Function("f")
     assert found.dimension == 8
     assert found.constraints[0].lhs == airy(x).diff(x, 2) + x * airy(x)
+
+
+def test_a_system_of_first_order_is_answered_with_little_work():
+    lorenz = ["x_t = sigma*(y - x)", "y_t = x*(rho - z) - y", "z_t = x*y - beta*z"]
+    with work_limit(400_000):
+        found = pdisc.symmetries(lorenz)
+    assert (found.dimension, len(found.constraints)) == (math.inf, 3)
+    assert not pdisc.symmetries(["x_t = y", "y_t = 0"]).constraints
+
+
+def test_roots_that_cannot_be_told_apart_get_a_note():
+    assert "keep all 3 roots for y_xx" in repr(pdisc.symmetries("y_xx^3 + y_xx = 1"))
+
+
+def test_the_derivatives_of_an_equation_that_is_nonlinear_in_its_leader_count():
+    # The first gives u_xx = 1/(2*u_x), so the second says only that v_xx = v^2.
+    hidden = pdisc.symmetries(["u_x^2 = x", "v_xx = 2*u_x*u_xx*v^2"], dependent="u, v")
+    assert repr(hidden) == repr(pdisc.symmetries(["u_x^2 = x", "v_xx = v^2"], dependent="u, v"))
 
 
 def test_a_forced_linear_equation_keeps_its_constants_apart():
