@@ -44,6 +44,7 @@ MAY_IMPORT = {
     "_solvers": ["_liouville", "_scheme"],
     "_derive": ["theory", "_scheme"],
     "_evolution": ["_derive"],
+    "_reduce": ["_evolution"],
 }
 SOURCES = sorted(PACKAGE.rglob("*.py"))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import random
 from collections.abc import Callable, Mapping
 
@@ -46,7 +47,7 @@ def failing(equations: Equations, formulas: Mapping[str, Expr]) -> Expr | None:
         return not tower.substitution(jets)(tower.convert(expr))
 
     for expr in equations.exprs:
-        if not _shown(lambda tower, expr=expr: is_identity(expr, tower)):
+        if not _shown(functools.partial(is_identity, expr)):
             jets = {}
             for jet, (name, orders) in equations.jets(expr).items():
                 jets[jet] = formulas[name]
@@ -68,9 +69,9 @@ def _shown(test: Callable[[Tower], bool]) -> bool:
         adjoin_unit(tower)
         return test(tower)
 
-    with contextlib.suppress(InputError, UndecidedError, ZeroDivisionError):
-        with work_limit(_WORK_OF_AN_IDENTITY):
-            return in_tower(task)
+    failures = InputError, UndecidedError, ZeroDivisionError
+    with contextlib.suppress(*failures), work_limit(_WORK_OF_AN_IDENTITY):
+        return in_tower(task)
     return False
 
 

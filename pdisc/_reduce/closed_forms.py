@@ -22,6 +22,7 @@ from pdisc.theory._lie.field.tidying import adjoin_unit
 from pdisc.theory._lie.field.tower import Derivation, Tower, in_tower
 
 from .conjugates import BAR
+from .coordinates import leading_sign
 from .fitting import Fit, constant
 from .integrals import Quadrature
 from .similarity import fresh_name
@@ -53,8 +54,8 @@ def searched(search: Search, taken: Collection[str]) -> list[ClosedForm]:
 
 
 def _with_names(form: ClosedForm, taken: set[str]) -> ClosedForm:
-    held = {symbol for expr in form.values() for symbol in names(expr)}
-    free = sorted((s for s in held if s.name.startswith("<constant")), key=str)
+    held = dict.fromkeys(s for expr in form.values() for s in sorted(names(expr), key=str))
+    free = [symbol for symbol in held if symbol.name.startswith("<constant")]
     named = {_WIDTH: Symbol(fresh_name(["k", "kappa"], taken))}
     for place, symbol in enumerate(free, 1):
         named[symbol] = Symbol(fresh_name([f"C{place}" if free[1:] else "C"], taken))
@@ -69,8 +70,11 @@ def closed_forms(
     searches = _Searches(equations, spare)
     if len(equations.independent) != 1 or not searches.order:
         return searched(searches.polynomials, taken)
-    waves = searched(searches.tanh, taken) + searched(searches.sech, taken)
     general = searched(searches.general, taken)
+    is_linear: bool = in_tower(searches.is_linear)
+    if general and is_linear:
+        return general
+    waves = searched(searches.tanh, taken) + searched(searches.sech, taken)
     return waves + general + searched(searches.polynomials, taken)
 
 
@@ -87,6 +91,11 @@ class _Searches:
     def unknowns(self) -> list[str]:
         return [name for name in self.equations.dependent if not name.startswith(BAR)]
 
+    def is_linear(self, tower: Tower) -> bool:
+        jets, values = list(map(tower.symbol, self.equations.jets())), self.equations.exprs
+        slopes = [tower.along(jet)(tower.convert(value)) for jet in jets for value in values]
+        return tower.symbols_in(*slopes).isdisjoint(jets)
+
     def general(self, tower: Tower) -> Iterator[ClosedForm]:
         """Solve one equation that is of the first order, or linear and homogeneous."""
         equations, name = self.equations, self.unknowns[0]
@@ -95,11 +104,11 @@ class _Searches:
         z, value = tower.symbol(Symbol(*equations.independent)), tower.convert(*equations.exprs)
         jets = {orders[0]: tower.symbol(jet) for jet, (_, orders) in equations.jets().items()}
         slopes = [tower.along(jets[n])(value) if n in jets else ZERO for n in range(self.order + 1)]
-        is_linear = tower.symbols_in(*slopes).isdisjoint(jets.values())
+        homogeneous = sum((slopes[n] * tower[jet] for n, jet in jets.items()), ZERO)
         if self.order == 1 and (rate := solved_for(tower, value, jets[1])) is not None:
             unknown, free = tower.symbol(Symbol(name)), constant(tower, name, 0)
             solution = Quadrature(tower, z).first_integral(unknown, rate, free)[1]
-        elif is_linear and value == sum((slopes[n] * tower[j] for n, j in jets.items()), ZERO):
+        elif self.is_linear(tower) and value == homogeneous:
             found = basis([slope / slopes[-1] for slope in slopes], tower.along(z), tower[z])
             solution = sum((y * constant(tower, name, k) for k, y in enumerate(found)), ZERO)
         else:
@@ -113,6 +122,7 @@ class _Searches:
         functions = [ONE, *(tower[variables[0]] ** n for n in range(1, degree + 1))]
         along = Derivation(tower, lambda symbol: ONE if symbol in variables else ZERO)
         fit = self._fit(tower, functions, along, variables if self.order else [])
+        fit.nonzero += [tower.convert(Symbol(name)) for name in self.spare]
         for values in fit.solutions():
             yield {key: tower.write(value) for key, value in values.items()}
 
@@ -139,7 +149,7 @@ class _Searches:
         for conditions in (far, []):
             for values in fit.solutions(conditions):
                 k = values.setdefault(_WIDTH, tower[width])
-                if k.top.terms[max(k.top.terms)] < 0:  # the same wave as with -k
+                if leading_sign(k) != ONE:  # the same wave as with -k
                     mirror = tower.substitution({tanh: -tower[tanh]})
                     values = {key: mirror(value) for key, value in values.items()} | {_WIDTH: -k}
                 if values not in seen and tower.symbols_in(*values.values()) & {tanh, sech}:

@@ -110,7 +110,8 @@ class _Orbit:
         self, coordinates: Coordinates, field: Field, name: str, free: Sequence[str]
     ) -> None:
         self.coordinates, self.tower, self.name = coordinates, coordinates.tower, name
-        self.free, self.plain = free, set[int]()
+        self.free = free
+        self.fixed: set[int] | None = None  # see Quadrature
         speed = field[self.pivot]
         self.rates = {c: rate / speed for c, rate in field.items() if c != self.pivot}
         if len(speed.top) > 1:  # so that the rate T - t gives sqrt(T - t), and not sqrt(t - T)
@@ -129,15 +130,14 @@ class _Orbit:
             if len(block := min(blocks, key=len)) > 1:
                 self._by_flow({self.pivot: ONE, **{c: self.rates[c] for c in block}})
                 continue
-            c, quadrature = block[0], Quadrature(tower, self.pivot, self.plain)
+            c, quadrature = block[0], Quadrature(tower, self.pivot, self.fixed)
             constant = tower[self.coordinates.successor(c)]
             forward, backward = quadrature.first_integral(c, self.rates[c], constant)
             self._change({c: forward}, {c: backward})
         return replace(self.coordinates, pivots=(*self.coordinates.pivots, self.name))
 
     def allow_integrals(self) -> None:
-        others = set(self.coordinates.slots.values()) - {self.pivot}
-        self.plain = set(range(len(self.tower.members))) - others
+        self.fixed = set(range(len(self.tower.members))) - set(self.coordinates.slots.values())
 
     def follow_flow(self) -> None:
         """Begin with the pivot and the coordinates that move it, by their flow."""
@@ -200,13 +200,19 @@ class _Orbit:
                 arrival, frequency = {time: times[0]}, ONE
             else:
                 continue
-            start = {c: rest[c] + successors[c] for c in field} | {pivot: section}
-            leave = tower.substitution({**start, time: successors[pivot] / frequency})
             forward = {c: tower.substitution(arrival)(images[c]) - rest[c] for c in field}
+            signs = {c: leading_sign(value) for c, value in forward.items()}
+            forward = {c: value * signs[c] for c, value in forward.items()}
             forward[pivot] = -arrival[time] * frequency
+            start = {c: rest[c] + signs[c] * successors[c] for c in field} | {pivot: section}
+            leave = tower.substitution({**start, time: successors[pivot] / frequency})
             backward = {c: leave(image) for c, image in images.items()}
             return self._change(forward, backward, field[pivot] / frequency)
         raise OutsideField("The flow was not solved for its time.")
+
+
+def leading_sign(value: Ratio) -> Ratio:
+    return -ONE if value and value.top.terms[max(value.top.terms)] < 0 else ONE
 
 
 def _angle(tower: Tower, gap: Ratio) -> tuple[dict[int, Ratio], Ratio] | None:
@@ -216,8 +222,7 @@ def _angle(tower: Tower, gap: Ratio) -> tuple[dict[int, Ratio], Ratio] | None:
         held = sorted(i for i in factor.variables() if time in tower.members[i].symbols)
         if [tower.members[i].kind for i in held] == ["cos", "sin"]:
             a, b = (tower.whole(factor.coefficients(i)[1]) for i in held)
-            if b.top.terms[max(b.top.terms)] < 0:
-                a, b = -a, -b
+            a, b = a * leading_sign(b), b * leading_sign(b)
             if tower.whole(factor) ** 2 == (a * tower[held[0]] + b * tower[held[1]]) ** 2:
                 frequency = tower.members[held[0]].arguments[0] / tower[time]
                 radius, angle = tower.power(a * a + b * b, HALF), tower.call(sympy.atan2, a, b)

@@ -22,6 +22,7 @@ from pdisc.theory._lie.field.ratio import ONE, ZERO, Ratio, coefficients
 from pdisc.theory._lie.field.tower import Derivation, Tower
 
 from .conjugates import for_user
+from .coordinates import leading_sign
 from .similarity import Similarity
 
 
@@ -115,7 +116,9 @@ def split_off(
         if _follows(tower, value, [other for other in kept if other != value], unknowns):
             kept.remove(value)
     order = {value: place for (_, place), value in reversed(candidates)}
-    return [_written(tower, value, unknowns, variables) for value in sorted(kept, key=order.__getitem__)]
+    return [
+        _written(tower, value, unknowns, variables) for value in sorted(kept, key=order.__getitem__)
+    ]
 
 
 def _follows(tower: Tower, value: Ratio, others: Sequence[Ratio], unknowns: Sequence[int]) -> bool:
@@ -146,8 +149,8 @@ def _written(
         held = tower.symbols_in(monomials[key])
         return sorted((place for place, u in enumerate(unknowns) if u in held), reverse=True)
 
-    leading = (tower.whole(terms[max(terms, key=rank)]) / tower.whole(common)).top.terms
-    scale = tower.whole(common) if leading[max(leading)] > 0 else -tower.whole(common)
+    scale = tower.whole(common)
+    scale *= leading_sign(tower.whole(terms[max(terms, key=rank)]) / scale)
     shared = functools.reduce(lambda a, b: cancel(a, b)[0], (m.top for m in monomials.values()))
     bottom = tower.whole(value.bottom)
     for index, power in tower.factors(shared)[1].items():
@@ -155,7 +158,8 @@ def _written(
             bottom *= tower.whole(index) ** power
     return sympy.Mul(*map(tower.write, outside)) * sympy.Add(
         *(
-            tower.write(tower.whole(part) / scale, factored=True) * tower.write(monomials[key] / bottom)
+            tower.write(tower.whole(part) / scale, factored=True)
+            * tower.write(monomials[key] / bottom)
             for key, part in terms.items()
         )
     )

@@ -98,7 +98,9 @@ class _Solver:
         if not all(nonzero):
             return
         known = {factor for value in nonzero for factor in self.tower.factors(value.top)[1]}
-        options = [self._factors(equation, known) for equation in dict.fromkeys(equations) if equation]
+        options = [
+            self._factors(equation, known) for equation in dict.fromkeys(equations) if equation
+        ]
         if not options:
             yield {}
         elif all(options):

@@ -39,7 +39,7 @@ def read_generators(
     given: list[Any] = list(generators) if is_many else [generators]  # type: ignore[arg-type]
     if not given:
         raise InputError("generators is empty: give at least one, such as {'x': 'c', 't': 1}.")
-    spelled, found = {common_spelling(name): name for name in variables}, []
+    spelled, found = {common_spelling(name): name for name in variables}, list[Components]()
     for place, generator in enumerate(given, 1):
         table = generator.components if isinstance(generator, VectorField) else generator
         if not isinstance(table, Mapping):

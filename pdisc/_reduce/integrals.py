@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Collection, Iterator
+import functools
+from collections.abc import Iterator
 
 import sympy
 
@@ -13,18 +14,19 @@ from pdisc.theory._lie.field.inverting import roots_in
 from pdisc.theory._lie.field.linear import dependencies
 from pdisc.theory._lie.field.ratio import ONE, OutsideField, Ratio
 from pdisc.theory._lie.field.solving import antiderivative, combined
-from pdisc.theory._lie.field.tower import Member, Tower
+from pdisc.theory._lie.field.tower import Tower
 from pdisc.theory._lie.field.writing import read_call
 
 
 class Quadrature:
     """Integrates in the symbol `x`.
 
-    An integrand that holds no symbols but the `plain` ones may stay under an integral sign.
+    Given the symbols that are `fixed` parameters, an integrand in x and those alone may stay under
+    an integral sign.
     """
 
-    def __init__(self, tower: Tower, x: int, plain: Collection[int] = ()) -> None:
-        self.tower, self.x, self.plain = tower, x, set(plain)
+    def __init__(self, tower: Tower, x: int, fixed: set[int] | None = None) -> None:
+        self.tower, self.x, self.fixed = tower, x, fixed
         self.along = tower.along(x)
 
     def first_integral(self, y: int, rate: Ratio, constant: Ratio) -> tuple[Ratio, Ratio]:
@@ -51,10 +53,28 @@ class Quadrature:
     def _separable(self, y: int, rate: Ratio, constant: Ratio) -> tuple[Ratio, Ratio]:
         tower, shape = self.tower, _factors_with(self.tower, rate, y)
         if not self.along(shape):
-            value = Quadrature(tower, y).integral(shape.inverse()) - self.integral(rate / shape)
-            for root in roots_in(tower, value - constant, y):
-                return value, root
+            left = Quadrature(tower, y, self.fixed).integral(shape.inverse())
+            right = self.integral(rate / shape)
+            for root in roots_in(tower, left - right - constant, y):
+                return left - right, root
+            if self.fixed is not None and tower.symbols_in(shape) - {y} <= self.fixed:
+                return left - right, self._inverse(y, left, shape, right + constant)
         raise OutsideField("An equation of the first order was not solved.")
+
+    def _inverse(self, y: int, function: Ratio, slope: Ratio, value: Ratio) -> Ratio:
+        """Return the y at which a function has a value. It will cancel, and needs no formula."""
+        tower = self.tower
+        if value == function:
+            return tower[y]
+        index: int = tower._adjoin(  # noqa: SLF001
+            "inverse",
+            (value,),
+            sympy.Function(f"<inverse {y}>"),
+            lambda _: tower.substitution({y: tower[index]})(slope),
+            functools.partial(self._inverse, y, function, slope),
+            function,
+        )
+        return tower[index]
 
     def integral(self, value: Ratio) -> Ratio:
         tower = self.tower
@@ -62,11 +82,15 @@ class Quadrature:
             return antiderivative(value, self.along, tower[self.x])
         varying = tower.depending_on([self.x])
         terms = [
-            _factors_with(tower, tower.whole(Polynomial({key: 1})) / tower.whole(value.bottom), self.x)
+            _factors_with(
+                tower, tower.whole(Polynomial({key: 1})) / tower.whole(value.bottom), self.x
+            )
             for key in grouped(value.top, varying)
         ]
         guesses = [guess for term in terms for guess in self._guesses(term)]
-        guesses += [self._formal(term) for term in terms if tower.symbols_in(term) <= self.plain]
+        if self.fixed is not None:
+            plain = [term for term in terms if tower.symbols_in(term) - {self.x} <= self.fixed]
+            guesses += [self._formal(term, tower[self.x]) for term in plain]
         images = [{0: self.along(guess)} for guess in guesses]
         weights = dependencies([*images, {0: value}], tower.depending_on([self.x]))[-1]
         if weights is None:
@@ -84,23 +108,17 @@ class Quadrature:
             if member.kind == "arbitrary" and len(member.arguments) == 1:
                 name, (order,), _ = read_call(member.expr)
                 if order:
-                    yield term / tower[index] * tower.arbitrary(name, (order - 1,), *member.arguments)
+                    lower = tower.arbitrary(name, (order - 1,), *member.arguments)
+                    yield term / tower[index] * lower
+                    yield tower.log(lower)
 
-    def _formal(self, term: Ratio) -> Ratio:
-        tower, x = self.tower, self.tower[self.x]
-        written = sympy.Integral(tower.write(term), tower.write(x))
-
-        def at(place: Ratio) -> Ratio:
-            if place != x:
-                raise OutsideField("An integral is needed at another place.")
-            return tower[index]
-
-        known = [i for i, m in enumerate(tower.members) if m.kind == "integral" and m.expr == written]
-        index = known[0] if known else len(tower.members)
-        if not known:
-            symbols = frozenset([self.x])
-            tower.members.append(Member(lambda: written, "integral", symbols, (x,), lambda _: term, at))
-        return tower[index]
+    def _formal(self, term: Ratio, place: Ratio) -> Ratio:
+        tower = self.tower
+        if place != tower[self.x]:
+            raise OutsideField("An integral is needed at another place.")
+        write = functools.partial(sympy.Integral, tower.write(term))
+        at = functools.partial(self._formal, term)
+        return tower[tower._adjoin("integral", (place,), write, lambda _: term, at, term)]  # noqa: SLF001
 
 
 def _factors_with(tower: Tower, value: Ratio, symbol: int) -> Ratio:

@@ -6,7 +6,7 @@ import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sympy import Expr, Symbol
+from sympy import Expr
 
 from pdisc._formula.building import UNIT
 from pdisc._formula.equations import Equations, Formulas, read_equations
@@ -16,7 +16,7 @@ from pdisc._runtime.errors import InputError
 from pdisc._runtime.time_limit import bounded
 from pdisc.theory._charts.types import FormulaTable
 
-from .conjugates import BAR, Conjugates
+from .conjugates import Conjugates
 from .generators import Generators, read_at_point, read_generators
 from .reduction import Reduction
 

@@ -74,11 +74,11 @@ class Reduction(Printable):
 
     def _reduce(self, chosen: Mapping[str, Expr], tower: Tower) -> None:
         adjoin_unit(tower)
-        old, space = self._old, JetSpace(tower, self._old)
+        old, conjugates = self._old, Conjugates.among(self._old)
+        whole = tuple(dict.fromkeys([*old.exprs, *map(conjugates.of, old.exprs)]))
+        space = JetSpace(tower, replace(old, exprs=whole))
         fields = as_fields(tower, self._generators)
-        conjugates = Conjugates.among(old)
-        whole = dict.fromkeys([*old.exprs, *map(conjugates.of, old.exprs)])
-        require_symmetries(space, list(whole), fields)
+        require_symmetries(space, whole, fields)
         require_closure(tower, fields, space.along)
         # The variable in which the equations have the lowest order is the first to go.
         orders = list(map(max, zip(*(orders for _, orders in old.jets().values()), strict=True)))
@@ -89,7 +89,7 @@ class Reduction(Printable):
         self._new = reduced_equations(old, similarity)
         self._variables = similarity.formulas(similarity.variables)
         self._ansatz = {n: x for n, x in similarity.ansatz().items() if not n.startswith(BAR)}
-        self._positive = similarity.positive(self._new.exprs)
+        self._positive = similarity.positive(old.exprs, self._new.exprs)
         self._check_variables()
 
     def _check_variables(self) -> None:
@@ -98,7 +98,9 @@ class Reduction(Printable):
             for generator in self._generators:
                 terms = (rate * differentiate(formula, v) for v, rate in generator.items())
                 if not vanishes(sympy.Add(*terms)):
-                    raise UndecidedError(f"{name} = {brief(formula)} was found, but is no invariant.")
+                    raise UndecidedError(
+                        f"{name} = {brief(formula)} was found, but is no invariant."
+                    )
 
     def _in_functions(self, expr: Expr) -> Expr:
         variables, calls = list(map(Symbol, self._new.independent)), {}
@@ -120,7 +122,9 @@ class Reduction(Printable):
         for form in closed_forms(self._new, self._spare, self._taken):
             formulas = {name: form[Symbol(name)] for name in self._unknowns}
             with contextlib.suppress(InputError, UndecidedError):
-                solution = self._lifted(formulas, {s: form[s] for s in map(Symbol, self._spare) if s in form})
+                solution = self._lifted(
+                    formulas, {s: form[s] for s in map(Symbol, self._spare) if s in form}
+                )
                 found += [solution] * (solution not in found)
         variables = set(map(Symbol, self._old.independent))
         return sorted(found, key=lambda s: not any(names(x) & variables for x in s.values()))
@@ -189,8 +193,12 @@ class Reduction(Printable):
         rows += [("variables", changed)] * bool(changed)
         at = list(map(Symbol, self.variables))
         calls = {placeholder(name): _call(name, at) for name in self._unknowns}
-        rows += [("ansatz", equation(Symbol(u), for_user(x, calls))) for u, x in self._ansatz.items()]
-        rows += [("for", [sympy.Gt(x, 0, evaluate=False) for x in self._positive])] * bool(self._positive)
+        rows += [
+            ("ansatz", equation(Symbol(u), for_user(x, calls))) for u, x in self._ansatz.items()
+        ]
+        rows += [("for", [sympy.Gt(x, 0, evaluate=False) for x in self._positive])] * bool(
+            self._positive
+        )
         rows += [("equation", equation(expr)) for expr in self.equations] or [("equation", [])]
         for solution in self.solutions:
             rows.append(("solution", [equation(Symbol(u), x) for u, x in solution.items()]))

@@ -12,9 +12,11 @@ from sympy import Expr, Symbol
 from pdisc._formula.building import UNIT
 from pdisc._formula.printing import brief, text
 from pdisc._formula.spelling import common_spelling
+from pdisc._formula.symbolic import names
 from pdisc._runtime.errors import InputError, UndecidedError
 from pdisc.theory._lie.field.inverting import roots_in, solved
 from pdisc.theory._lie.field.ratio import ONE, ZERO, OutsideField, Ratio
+from pdisc.theory._lie.field.signs import is_positive
 from pdisc.theory._lie.field.solving import HALF
 from pdisc.theory._lie.field.tidying import tidied
 from pdisc.theory._lie.field.tower import Tower
@@ -139,21 +141,20 @@ class Similarity:
                 name = slot
             taken.add(self._names.setdefault(slot, name))
 
-    def positive(self, reduced: Iterable[Expr]) -> list[Expr]:
-        """Return what was taken as positive on the way to some reduced equations."""
-        tower, new = self.tower, self.coordinates.new
-        plain = {c for c in self.coordinates.along if new[c] == tower[c]}
-        others = set(self.coordinates.old) - plain
+    def positive(self, equations: Sequence[Expr], reduced: Sequence[Expr]) -> list[Expr]:
+        """Return what the step from some equations to the reduced ones takes as positive."""
+        tower, variables = self.tower, set(self.coordinates.old)
+        pivots = variables.intersection(self.coordinates.along)
         found = [
-            tower.write(value)
-            for value in tower.oriented.values()
-            for held in [tower.symbols_in(value)]
-            if held & plain and not held & others
+            value
+            for factor, value in tower.oriented.items()
+            if value == tower.whole(factor) or value == -tower.whole(factor)
+            if set(factor.variables()) & pivots and tower.symbols_in(value) & variables <= pivots
+            if not is_positive(tower, factor) and any(map(_radicands, equations))
         ]
-        found = [x for x in found if not any("<" in s.name for s in x.free_symbols) and not x.has(sympy.sign, sympy.exp)]
-        roots = [p.base for x in reduced for p in x.atoms(sympy.Pow) if not p.exp.is_integer]
-        sides = [x for name, x in self._sides.items() if any(r.has(Symbol(name)) for r in roots)]
-        return [*found, *(tidied(tower.write(side)) for side in sides)]
+        under_roots = {s.name for expr in reduced for x in _radicands(expr) for s in names(x)}
+        found += [side for name, side in self._sides.items() if name in under_roots]
+        return [tidied(tower.write(value)) for value in found]
 
     def formula(self, coordinate: int) -> Expr:
         """Return a coordinate in the old variables."""
@@ -169,13 +170,21 @@ class Similarity:
         pull = tower.substitution({**coordinates.new, **holders})
         symbols = [tower.symbol(Symbol(name)) for name in self.dependent]
         values: Mapping[int, Ratio] = {u: pull(coordinates.old[u]) for u in symbols}
-        if tower.symbols_in(*values.values()).intersection(symbols) and len(holders) == len(symbols):
+        if tower.symbols_in(*values.values()).intersection(symbols) and len(holders) == len(
+            symbols
+        ):
             gaps = [coordinates.new[c] - holder for c, holder in holders.items()]
             values = solved(tower, gaps, symbols) or values
         return {
             name: tidied(tower.write(values[u]))
             for name, u in zip(self.dependent, symbols, strict=True)
         }
+
+
+def _radicands(expr: Expr) -> list[Expr]:
+    """Return the parts whose signs matter."""
+    roots = [power.base for power in expr.atoms(sympy.Pow) if not power.exp.is_integer]
+    return roots + [call.args[0] for call in expr.atoms(sympy.Abs, sympy.sign, sympy.log)]
 
 
 def placeholder(name: str) -> Symbol:

@@ -78,9 +78,7 @@ def read_solution(
 
 def read_formula(formula: Formula, variables: Sequence[str]) -> Expr:
     """Read a formula in some variables. The name i is `UNIT`, unless it is one of them."""
-    expr = to_sympy(
-        formula, equation=False, functions=True, declared=variables, allow_complex=True
-    )
+    expr = to_sympy(formula, equation=False, functions=True, declared=variables, allow_complex=True)
     if "i" not in variables:
         expr = substitute(expr, {Symbol("i"): UNIT})
     return expr if nodes(expr) else as_jets(expr, (), variables)
