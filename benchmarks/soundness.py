@@ -1,6 +1,7 @@
 """How often the check of accuracy misses a large error or warns of a small one, and what it costs.
 
-Run `python benchmarks/soundness.py N` for N problems of each family.
+It also counts how often `tol=` is claimed and not reached. Run `python benchmarks/soundness.py N`
+for N problems of each family, and a quarter as many with `tol=`.
 """
 
 import sys
@@ -14,7 +15,7 @@ from timing import best_times, print_table
 import pdisc
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from random_problems import FAMILIES, outcome
+from random_problems import FAMILIES, FAMILIES_FOR_TOL, outcome, outcome_with_tol
 
 
 def verdicts(count: int) -> Iterator[list[object]]:
@@ -27,6 +28,22 @@ def verdicts(count: int) -> Iterator[list[object]]:
         totals += row
         yield [family.__name__.replace("_", " "), *row]
     yield ["all", *totals]
+
+
+def tolerances(count: int) -> Iterator[list[object]]:
+    totals, worst_of_all = np.zeros(5, dtype=int), 0.0
+    for family in FAMILIES_FOR_TOL:
+        found = [result for seed in range(count) if (result := outcome_with_tol(family, seed))]
+        claimed = [multiple for multiple, told in found if not told]
+        warned = [multiple for multiple, told in found if told]
+        needless, false = sum(m <= 1 for m in warned), sum(m > 10 for m in claimed)
+        row, worst = (
+            [count, count - len(found), len(warned), needless, false],
+            max(claimed, default=0),
+        )
+        totals, worst_of_all = totals + row, max(worst, worst_of_all)
+        yield [family.__name__.replace("_", " "), *row, f"{worst:.2g}"]
+    yield ["all", *totals, f"{worst_of_all:.2g}"]
 
 
 def costs() -> Iterator[list[str]]:
@@ -48,6 +65,10 @@ def costs() -> Iterator[list[str]]:
 
 if __name__ == "__main__":
     headings = ["Problems", "Raised", "Error above 20%", "silent", "Error below 1%", "warned of"]
-    print_table(["Family", *headings], verdicts(int(sys.argv[1]) if sys.argv[1:] else 200))
+    count = int(sys.argv[1]) if sys.argv[1:] else 200
+    print_table(["Family", *headings], verdicts(count))
+    print("\nWith a random `tol` from 1e-10 to 1e-2.")
+    headings = ["Problems", "Raised", "Warned", "though met", "Silent, and 10 `tol` off"]
+    print_table(["Family", *headings, "Worst silent error over `tol`"], tolerances(count // 4))
     print("\nThe time that the check adds to a march on 4001² nodes.")
     print_table(["Scheme", "Every node kept", "`every=100`"], costs())

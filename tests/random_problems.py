@@ -134,12 +134,107 @@ def liouville(random, X, Y, cells):
     return str(random.choice(["invariant", "standard", "lattice", "mobius"])), exact
 
 
+def decay(random, X, Y, cells):
+    """The errors grow, while the solution falls."""
+    a, b = between(random, 3, 16), between(random, 3, 16)
+    return linear(random, a * b / X / Y), lambda s, t: np.exp(-a * s - b * t)
+
+
+def small_unknown(random, X, Y, cells):
+    k, size = between(random, 3, 40), between(random, 1e2, 1e12)
+    own = scheme("p_xy = 0;q_xy = -c*q", c=k * k / X / Y)
+    return own, {"p": lambda s, t: size * (1 + s + t), "q": lambda s, t: np.sin(k * (s + t))}
+
+
+def small_unknown_from_zero(random, X, Y, cells):
+    k, size = between(random, 3, 1000), between(random, 1e-20, 1e-2)
+    own = scheme("p_xy = 0;q_xy = c*(r*p - q)", c=k / X / Y, r=size)
+    return own, {"p": lambda s, t: 1 + 0 * s * t, "q": lambda s, t: size * (1 - bessel(-k * s * t))}
+
+
+def switch(random, X, Y, cells):
+    """The equation changes where u passes zero, on a line that is oblique to the mesh."""
+    a = between(random, 1, 3)
+    b = random.choice([a, between(random, 1, 3)])
+    at = random.uniform(0.2, 0.8) * (a + b)
+    # Its right side, and the solution before and after, as functions of z = a*s + b*t - at.
+    side, before, after = [
+        ("-abs(u)", lambda z: -np.sin(z), lambda z: -np.sinh(z)),
+        ("max(u, 0)", lambda z: z, np.sinh),
+        ("Heaviside(u)", lambda z: z, lambda z: z + z**2 / 2),
+        ("sqrt(u^2) + u", lambda z: z, lambda z: np.sinh(np.sqrt(2) * z) / np.sqrt(2)),
+    ][random.integers(4)]
+    at = min(at, 3)
+
+    def exact(s, t):
+        z = a * s + b * t - at
+        return np.where(z < 0, before(z), after(z))
+
+    return scheme(f"u_xy = c*({side})", c=a * b / X / Y), exact
+
+
+def faint_jump(random, X, Y, cells):
+    """Beside a node, where every finer mesh takes it to be at the node."""
+    at = (random.integers(1, cells) + random.choice([-1, 1]) * between(random, 1e-3, 0.5)) / cells
+    c, height = between(random, 1, 10), between(random, 1e-4, 0.1)
+
+    def exact(s, t):
+        return np.exp(c * s + t) + height * (s >= at) * bessel(c * np.maximum(s - at, 0) * t)
+
+    if random.random() < 0.5:
+        return linear(random, c / X / Y), exact
+    own = scheme("u_xy = c*u", c=lambda x, y: c * (x / X + height * (x / X > at)) / X / Y)
+    return own, lambda s, t: bessel(c * (s**2 / 2 + height * np.maximum(s - at, 0)) * t)
+
+
+def faint_peak(random, X, Y, cells):
+    at, w, height = (
+        random.uniform(0.1, 0.9),
+        between(random, 5e-4, 0.02),
+        between(random, 1e-4, 0.1),
+    )
+
+    def c(x, y):
+        return (1 + x / X + height * (1 - np.tanh((x / X - at) / w) ** 2)) / X / Y
+
+    def exact(s, t):
+        return bessel((s + s**2 / 2 + height * w * (np.tanh((s - at) / w) + np.tanh(at / w))) * t)
+
+    return scheme("u_xy = c*u", c=c), exact
+
+
+def rough_coefficient(random, X, Y, cells):
+    at, p, c = random.uniform(0, 1), random.uniform(0.3, 3), between(random, 1, 30)
+    own = scheme("u_xy = c*abs(x/X - a)^p*u", c=c / X / Y, X=X, a=at, p=p)
+
+    def integral(s):
+        return np.sign(s - at) * abs(s - at) ** (p + 1) / (p + 1)
+
+    return own, lambda s, t: bessel(c * (integral(s) - integral(0)) * t)
+
+
+def rough_edge(random, X, Y, cells):
+    at, p, c = random.uniform(0.1, 0.9), random.choice([1, 2, 3]), between(random, 1, 30)
+
+    def exact(s, t):
+        past = np.maximum(s - at, 0)
+        return past**p * special.hyp0f1(p + 1, c * past * t)
+
+    return linear(random, c / X / Y), exact
+
+
 FAMILIES = [
     *(klein_gordon, growth, wave, pole, narrow_source, narrow_callable, singular_coefficient),
     *(aliased_coefficient, step_coefficient, jump, layer, kink, system, liouville),
 ]
+# These too are made to fool tol=.
+FAMILIES_FOR_TOL = [
+    *FAMILIES,
+    *(decay, small_unknown, small_unknown_from_zero, switch),
+    *(faint_jump, faint_peak, rough_coefficient, rough_edge),
+]
 # Samples of the others' edges may hide a wave or a peak, which no check could see.
-MAY_BE_SAMPLED = (klein_gordon, pole, jump, layer, kink)
+MAY_BE_SAMPLED = (klein_gordon, pole, jump, layer, kink, decay, switch, rough_edge)
 
 
 def unit_mesh(random, most):
@@ -150,12 +245,21 @@ def unit_mesh(random, most):
     return [s, (s + s**2) / 2, np.sin(1.4 * s), s][kind] / [1, 1, np.sin(1.4), s[-1]][kind]
 
 
-def outcome(family, seed, most=600):
+def outcome_with_tol(family, seed):
+    """The error as a multiple of a random tolerance, and whether the user was told, or None."""
+    random = np.random.default_rng(seed)
+    tol = 10 ** random.uniform(-10, -2)
+    result = outcome(family, seed, most=random.choice([5, 12, 60]), tol=tol)
+    return result and (result[0] / tol, result[1])
+
+
+def outcome(family, seed, most=600, tol=None):
     """The error and whether the user was told, or None if the march raised.
 
-    The error is over the largest value or, for the built-in schemes, over that at each node.
+    The error is over the largest value of each unknown or, for the built-in schemes without a
+    tolerance, over the value at each node.
     """
-    random = np.random.default_rng([seed, FAMILIES.index(family)])
+    random = np.random.default_rng([seed, FAMILIES_FOR_TOL.index(family)])
     s, t = unit_mesh(random, most), unit_mesh(random, most)
     t = s if random.random() < 0.5 else t
     X, Y = 10 ** random.uniform(-15, 15, 2)
@@ -168,11 +272,12 @@ def outcome(family, seed, most=600):
     with warnings.catch_warnings(record=True) as caught, np.errstate(all="ignore"):
         warnings.simplefilter("always")
         try:
-            sol = pdisc.march(X * s, Y * t, boundary, scheme=own, every=every)
+            sol = pdisc.march(X * s, Y * t, boundary, scheme=own, every=every, tol=tol)
         except pdisc.BreakdownError:
             return None
         truths = {name: f(sol.x[:, None] / X, sol.y / Y) for name, f in exacts.items()}
-        sizes = {name: u if family is liouville else abs(u).max() for name, u in truths.items()}
+        by_node = family is liouville and not tol
+        sizes = {name: u if by_node else abs(u).max() for name, u in truths.items()}
         error = np.max([abs(sol[name] - u) / sizes[name] for name, u in truths.items()])
     # That a mesh is rough is true whatever the error.
     told = any("irregular" not in str(warning.message) for warning in caught)

@@ -82,6 +82,11 @@ class Discretization(ABC):
         return self.order is not None
 
     @property
+    def has_switches(self) -> bool:
+        """Whether the equations have a jump or a kink at some values of the unknowns."""
+        return False
+
+    @property
     @abstractmethod
     def allows_zero(self) -> tuple[bool, ...]:
         """For each unknown, whether it may be zero."""

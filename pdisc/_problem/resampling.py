@@ -1,5 +1,6 @@
 """Edges and cell coefficients, carried over to another mesh."""
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -7,6 +8,9 @@ import numpy as np
 from pdisc._native import kernels
 from pdisc._runtime.arrays import Floats, Indices
 from pdisc._runtime.machine import require_memory
+
+# From values at nodes to values at other points, through so many nodes.
+Interpolation = Callable[[Floats, Floats, Floats, int], Floats]
 
 
 def centres(nodes: Floats) -> Floats:
@@ -42,28 +46,45 @@ def interpolated(values: Floats, nodes: Floats, points: Floats, size: int) -> Fl
     return total
 
 
+def with_its_doubt(values: Floats, nodes: Floats, points: Floats, size: int, side: int) -> Floats:
+    """The `interpolated` values, moved by what other degrees say of their error.
+
+    They move mostly to one `side`, 1 or -1. Beside a jump or a kink the degrees differ by a wiggle,
+    which a march would integrate to nothing, while the true error does add up.
+    """
+    own, size = interpolated(values, nodes, points, size), min(size, len(nodes))
+    # Symmetric data may suit one lower degree by chance.
+    sizes = [size + 2] if size + 2 <= len(nodes) else [size - 1, max(2, size - 2)]
+    gaps = np.array([interpolated(values, nodes, points, other) - own for other in sizes])
+    return own + side * (gaps[0] + 3 * np.abs(gaps).max(axis=0))
+
+
 def interpolated_edge(
-    edge: Floats, nodes: Floats, points: Floats, size: int, keep_sign: bool
+    edge: Floats, nodes: Floats, points: Floats, size: int, keep_sign: bool, method: Interpolation
 ) -> Floats:
     """With `keep_sign`, in the logarithm where the edge has one sign."""
     signs = np.sign(edge[..., :1])
     if not (keep_sign and (np.sign(edge) == signs).all()):
-        return interpolated(edge, nodes, points, size)
+        return method(edge, nodes, points, size)
     with np.errstate(all="ignore"):
-        values = signs * np.exp(interpolated(np.log(abs(edge)), nodes, points, size))
+        values = signs * np.exp(method(np.log(abs(edge)), nodes, points, size))
     places = places_in(nodes, points)
     return np.where(nodes[places] == points, edge[..., places], values)
 
 
 def interpolated_cells(
-    values: Floats, old: tuple[Floats, Floats], new: tuple[Floats, Floats], size: int
+    values: Floats,
+    old: tuple[Floats, Floats],
+    new: tuple[Floats, Floats],
+    size: int,
+    method: Interpolation,
 ) -> Floats:
     """From the centres of one mesh to those of another. An axis of length one stays so."""
     lengths = [len(nodes) if n > 1 else 1 for nodes, n in zip(new, values.shape, strict=True)]
     require_memory(lengths[0] * lengths[1], 3, "The coefficients are needed on a finer mesh.")
     for old_nodes, new_nodes in zip(old[::-1], new[::-1], strict=True):
         if values.shape[-1] > 1:
-            values = interpolated(values, centres(old_nodes), centres(new_nodes), size)
+            values = method(values, centres(old_nodes), centres(new_nodes), size)
         values = values.T
     return values
 

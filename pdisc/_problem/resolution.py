@@ -17,24 +17,24 @@ from .resampling import places_in
 Profile = Callable[[Floats], Floats]  # from points to values, with the points on the last axis
 
 SAMPLES = 4096  # along a side, at least, unless a batch is too large for that
-_MOST_VALUES = 2**22  # that are sampled at once
-_MOST_HALVINGS = 60
+MOST_VALUES = 2**22  # that are sampled at once
+MOST_HALVINGS = 60
 _MOST_ADDED = 8192  # nodes, by halving
-_SHORTEST_STEP = 1e-11  # as a part of the coordinate, so that a step can still be cut
+SHORTEST_STEP = 1e-11  # as a part of the coordinate, so that a step can still be cut
 # Off the middle, so that samples keep step with no wave of a round period.
-_SPLIT = 0.5 - 2**-0.5 / 16
+SPLIT = 0.5 - 2**-0.5 / 16
 # The lines across a coefficient of x and y that are sampled at first, and after a fault.
 _LINES = (5, 64)
 
 
 @cache
-def _hierarchy(parts: int) -> tuple[Floats, Indices]:
+def hierarchy(parts: int) -> tuple[Floats, Indices]:
     """Fractions of a step, split again and again. Each splits those at its reach on both sides."""
     places = np.arange(parts, dtype=np.intp)
     fractions, reaches = np.linspace(0, 1, parts + 1), places & -places
     for i in np.argsort(-reaches)[:-1]:
         left, right = fractions[i - reaches[i]], fractions[i + reaches[i]]
-        fractions[i] = left + _SPLIT * (right - left)
+        fractions[i] = left + SPLIT * (right - left)
     return fractions[:-1], reaches
 
 
@@ -44,13 +44,13 @@ def lacking_nodes(nodes: Floats, profile: Profile, rows: int = 1) -> Floats:
     This is adaptivity by hierarchical surpluses: first among fixed samples, which find narrow
     features, and then by halving, which closes in on jumps and singular points.
     """
-    wanted = min(SAMPLES, _MOST_VALUES // max(rows, 1)) // (len(nodes) - 1)
-    fractions, reaches = _hierarchy(max(2, 2 ** int(wanted).bit_length()))
+    wanted = min(SAMPLES, MOST_VALUES // max(rows, 1)) // (len(nodes) - 1)
+    fractions, reaches = hierarchy(max(2, 2 ** int(wanted).bit_length()))
     points = kernels.cut_steps(nodes, fractions)
     with np.errstate(all="ignore"):
         values = np.ascontiguousarray(profile(points), float).reshape(-1, len(points))
         spreads = kernels.spreads(values)
-        if (kept := kernels.off_chords(values, reaches, _SPLIT, spreads)) is None:
+        if (kept := kernels.off_chords(values, reaches, SPLIT, spreads)) is None:
             return nodes[:0]
         for reach in np.unique(reaches[1:]):  # a point brings the two that it split
             places = reach + 2 * reach * np.flatnonzero(kept[reach :: 2 * reach])
@@ -63,14 +63,14 @@ def lacking_nodes(nodes: Floats, profile: Profile, rows: int = 1) -> Floats:
 def _halved(points: Floats, values: Floats, profile: Profile, spreads: Floats) -> Floats:
     starts, ends, at_starts, at_ends = points[:-1], points[1:], values[:, :-1], values[:, 1:]
     added, reaches = points[:0], np.array([0, 1, 0], np.intp)
-    for _ in range(_MOST_HALVINGS):
-        middles = starts + _SPLIT * (ends - starts)
+    for _ in range(MOST_HALVINGS):
+        middles = starts + SPLIT * (ends - starts)
         at_middles = profile(middles).reshape(len(values), -1)
         triples = np.stack([at_starts, at_middles, at_ends], axis=-1)
         triples = np.ascontiguousarray(triples).reshape(len(values), -1)
-        if (off := kernels.off_chords(triples, reaches, _SPLIT, spreads)) is None:
+        if (off := kernels.off_chords(triples, reaches, SPLIT, spreads)) is None:
             break
-        split = off[1::3] & (np.abs(ends - starts) > _SHORTEST_STEP * np.abs(middles))
+        split = off[1::3] & (np.abs(ends - starts) > SHORTEST_STEP * np.abs(middles))
         split &= np.isfinite(at_middles).all(axis=0)  # or it is outside the formula's domain
         if not split.any() or len(added) > _MOST_ADDED:
             break
@@ -85,17 +85,20 @@ def _halved(points: Floats, values: Floats, profile: Profile, spreads: Floats) -
 
 
 def lacking_for_coefficient(
-    coefficient: Callable[[Floats, Floats], Floats], x: Floats, y: Floats
+    coefficient: Callable[[Floats, Floats], Floats],
+    x: Floats,
+    y: Floats,
+    lacking: Callable[[Floats, Profile, int], Floats] = lacking_nodes,
 ) -> tuple[Floats, Floats]:
-    """The `lacking_nodes` along x and along y, from lines that cross the whole mesh."""
+    """The `lacking` nodes along x and along y, from lines that cross the whole mesh."""
 
     def along(nodes: Floats, across: Floats, at: Callable[[Floats, Floats], Floats]) -> Floats:
         shape = at(nodes[:2], across[:2]).shape
         found = nodes[:0]
         for count in _LINES[: shape[0]] if shape[1] > 1 else ():
-            fractions = (np.arange(count if shape[0] > 1 else 1) + _SPLIT) / count
+            fractions = (np.arange(count if shape[0] > 1 else 1) + SPLIT) / count
             lines = across[0] + (across[-1] - across[0]) * fractions
-            found = lacking_nodes(nodes, lambda points: at(points, lines), len(lines))  # noqa: B023
+            found = lacking(nodes, lambda points: at(points, lines), len(lines))  # noqa: B023
             if not len(found):
                 break
         return found
@@ -111,7 +114,7 @@ def joined(nodes: Floats, others: Sequence[Floats]) -> Floats:
     if not any(map(len, others)):
         return nodes
     extra = np.unique(np.concatenate(others))
-    places, least = places_in(nodes, extra), _SHORTEST_STEP / 8 * np.abs(extra)
+    places, least = places_in(nodes, extra), SHORTEST_STEP / 8 * np.abs(extra)
     following = nodes[np.minimum(places + 1, len(nodes) - 1)]
     gaps = np.minimum(np.abs(extra - nodes[places]), np.abs(extra - following))
     apart = np.minimum(gaps, np.diff(extra, prepend=-np.inf)) > least
@@ -123,12 +126,10 @@ def less_tight(nodes: Floats, own: Floats) -> Floats:
     if len(nodes) == len(own):
         return nodes
     steps = np.abs(np.diff(nodes))
-    if steps.min() > 1e3 * _SHORTEST_STEP * np.abs(nodes).max():
+    if steps.min() > 1e3 * SHORTEST_STEP * np.abs(nodes).max():
         return nodes
     dropped = np.zeros(len(nodes), dtype=bool)
-    for i in np.flatnonzero(
-        steps < 2 * np.maximum(_SHORTEST_STEP * np.abs(nodes[1:]), steps.min())
-    ):
+    for i in np.flatnonzero(steps < 2 * np.maximum(SHORTEST_STEP * np.abs(nodes[1:]), steps.min())):
         dropped |= np.abs(nodes - nodes[i]) < 4 * steps[i]
     return nodes[~dropped | np.isin(nodes, own)]
 

@@ -13,6 +13,7 @@ from .mesh import kept_nodes
 from .output import output_array
 from .problem import Nodes, Problem
 from .resampling import (
+    Interpolation,
     interpolated,
     interpolated_cells,
     interpolated_edge,
@@ -78,6 +79,7 @@ def on_mesh(
     kept: Mesh,
     functions: EdgeFunctions | None = None,
     points: int = 6,
+    method: Interpolation = interpolated,
 ) -> Problem:
     """A march on a mesh that keeps the nodes at the coordinates `kept`.
 
@@ -92,9 +94,13 @@ def on_mesh(
         elif (samples := problem.arrays.get(f"{name}_samples")) is not None:
             edges[name] = interpolated(samples, problem.arrays[f"{name}_points"], new, 2)
         else:
-            edges[name] = interpolated_edge(problem.edges[name], old, new, points, keep_sign)
+            edges[name] = interpolated_edge(
+                problem.edges[name], old, new, points, keep_sign, method
+            )
     # Cells have no value at the ends of the mesh, and a high degree extrapolates badly.
-    carry = partial(interpolated_cells, old=(problem.x, problem.y), new=mesh, size=points - 2)
+    carry = partial(
+        interpolated_cells, old=(problem.x, problem.y), new=mesh, size=points - 2, method=method
+    )
     scheme = problem.scheme.for_any_mesh().with_arrays(carry)
     chosen = places_in(mesh[0], kept[0]), places_in(mesh[1], kept[1])
     return Problem("march", *mesh, edges, scheme, problem.corner, chosen_nodes=chosen)

@@ -29,7 +29,7 @@ from .compiling import (
     position_terms,
     program_for,
 )
-from .equation import Equations, Names, real, require_unknowns
+from .equation import Equations, Names, has_switches, real, require_unknowns
 from .judge import JudgeByTrials
 from .order import order_of, tends_to_pde
 from .parameters import Parameter, checked_value, on_grids, require_set, with_formulas
@@ -99,6 +99,11 @@ class UserScheme(Discretization):
     @timed
     def allows_zero(self) -> tuple[bool, ...]:
         return tuple(not forbids_zero(self.equations, name) for name in self.called.inside)
+
+    @property
+    @remembered
+    def has_switches(self) -> bool:
+        return has_switches(self.equations, at_zero=any(self.allows_zero))
 
     def program(self, corner: Corner) -> Program:
         if (

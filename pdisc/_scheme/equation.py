@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 import sympy
@@ -27,6 +28,7 @@ from .stencil import CENTRE, MESH, OFFSETS
 Equations: TypeAlias = tuple[sympy.Expr, ...]  # each is zero on solutions
 
 _MOST_UNKNOWNS = 16  # Newton's method writes out an elimination, whose length is the cube of this
+_SWITCHES = ("abs", "sign", "heaviside", "min", "max", "atan2")
 
 
 class Names(NamedTuple):
@@ -194,6 +196,19 @@ def require_unknowns(
         )
 
 
+@lru_cache(maxsize=256)
+def has_switches(equations: Equations, *, at_zero: bool) -> bool:
+    """Whether an unknown stands in a function with a jump or a kink, or if `at_zero` in a root."""
+    for part in parts(sympy.Tuple(*equations)):
+        name = ENTRIES[part.func].name if part.func in ENTRIES else ""
+        is_root = name == "power" or (part.is_Pow and not part.exp.is_Integer)
+        if name in _SWITCHES or (is_root and at_zero):
+            inner = part.args[0] if is_root else part
+            if any(len(leaf.indices) == 2 for leaf in nodes(inner)):
+                return True
+    return False
+
+
 def _read_pdes(formulas: Formulas, parameters: Collection[str]) -> tuple[Equations, Names]:
     given = formula_list(formulas)
     for formula in given:
@@ -216,7 +231,7 @@ def _read_pdes(formulas: Formulas, parameters: Collection[str]) -> tuple[Equatio
             u_xy = sympy.Symbol("u_xy")
             pde = substitute(pde, {sympy.Symbol("u_yx"): u_xy})
             return (u_xy - pde if is_right_side else pde,), Names()
-    read = read_equations(given, functions=False, parameters=parameters)
+    read = read_equations(given, functions=False, parameters=parameters, allow_complex=False)
     if len(read.independent) != 2:
         raise InputError(
             f"The PDE lacks u_xy, or any mixed derivative in two variables: it has derivatives in "

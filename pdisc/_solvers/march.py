@@ -77,7 +77,7 @@ def march(
         Show a progress bar.
     tol : float, optional
         March on finer meshes and extrapolate, until the error at the kept nodes is this part of
-        the largest ``abs(u)``. Smooth problems reach 1e-11.
+        the largest ``abs(u)``, for each unknown. Smooth problems reach 1e-11.
     check : bool
         Whether to check the accuracy. Inner loops can do without.
 
@@ -159,10 +159,12 @@ def _to_tolerance(
         f" Extrapolated from meshes of up to {found.nodes[0]} x {found.nodes[1]} nodes, the error "
         f"is about {found.reached:.1e} of the largest value."
     )
-    solution = conclude(problem, u, found.first_bad, blow_ups, remark, found.reached <= tol)
+    if found.reached <= tol and not found.is_met:
+        remark += " But the values do not settle as the mesh is refined."
+    solution = conclude(problem, u, found.first_bad, blow_ups, remark, found.is_met)
     if blow_ups:
         errors[np.isnan(u)] = np.nan
-    if not found.reached <= tol:
+    if not found.is_met:
         warn(
             f"tol={tol:g} is not met.{remark} The cause may be data that are rough or given only "
             "as arrays, a singularity in or near the domain, or rounding."

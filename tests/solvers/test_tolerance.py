@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from own_schemes import AREA, MIXED
+from random_problems import FAMILIES_FOR_TOL, outcome_with_tol, pole
 from reference_loops import DIRECTIONS, SCHEMES, asymmetric, edges_of, graded, on_mesh
 from scipy.special import i0, j0
 
@@ -26,11 +27,11 @@ def kink(x, y):
     return 4 * np.arctan(np.exp(1.3 * x + y / 1.3 - 2.5))
 
 
-def assert_meets(sol, exact, tol):
+def assert_meets(sol, exact, tol, floor=1e-14):
     truth = on_mesh(exact, sol.x, sol.y)
     error, estimate = np.abs(sol.u - truth).max(), sol.error_estimate().max()
     assert sol.success and error <= tol * np.abs(truth).max()
-    assert error / 10 <= estimate <= 10 * max(error, 1e-14)
+    assert error / 10 <= estimate <= 10 * max(error, floor)
 
 
 @pytest.mark.parametrize("tol", [1e-4, 1e-8, 1e-11])
@@ -69,7 +70,9 @@ def test_smooth_arrays_callable_coefficients_and_a_batch():
 def test_a_step_in_a_coefficient_is_closed_in_on():
     x, scheme = np.linspace(0, 1, 11), Scheme.from_pde("u_xy = Heaviside(x - 0.4321)*u")
     sol = march(x, x, 1, scheme=scheme, tol=1e-7)
-    assert_meets(sol, lambda x, y: i0(2 * np.sqrt(np.maximum(x - 0.4321, 0) * y)), 1e-7)
+    assert_meets(
+        sol, lambda x, y: i0(2 * np.sqrt(np.maximum(x - 0.4321, 0) * y)), 1e-7, floor=1e-12
+    )
 
 
 @pytest.mark.parametrize("cause", ["rounding", "sampled edges", "singular data"])
@@ -85,6 +88,69 @@ def test_it_warns_of_what_it_did_reach(cause):
         sol = march(x, y, boundary, scheme=scheme, tol=tol)
     error = np.abs(sol.u - on_mesh(exact, x, y)).max()
     assert not sol.success and error < 1e-3 and sol.error_estimate().max() > error / 10
+
+
+@pytest.mark.parametrize("family", FAMILIES_FOR_TOL, ids=lambda family: family.__name__)
+def test_it_is_not_claimed_in_vain(family, monkeypatch):
+    monkeypatch.setattr("pdisc._solvers.tolerance._MOST_NANOSECONDS", 1e7)  # give up sooner
+    seeds = [*range(12), *[316] * (family is pole)]  # that one is just beyond its pole
+    found = [result for seed in seeds if (result := outcome_with_tol(family, seed))]
+    claimed = [multiple for multiple, told in found if not told]
+    assert claimed and max(claimed) <= 10
+
+
+def relative_error(values, exact):
+    return np.abs(values - exact).max() / np.abs(exact).max()
+
+
+def test_a_trial_mesh_that_is_far_off_sets_no_scale():
+    x = np.linspace(0, 11, 12)  # errors grow a hundred million times, while the solution falls
+    sol = march(x, x, "exp(-x - y)", scheme=Scheme.from_pde("u_xy = u"), tol=1e-3)
+    assert sol.success and relative_error(sol.u, np.exp(-x[:, None] - x)) < 1e-3
+
+
+def test_each_unknown_has_its_own_scale():
+    x, scheme = np.linspace(0, 1, 9), Scheme.from_pde(["p_xy = 0", "q_xy = -100*q"])
+    sol = march(x, x, {"p": "1e9*(2 + x)", "q": "cos(10*(x + y))"}, scheme=scheme, tol=1e-7)
+    assert sol.success and relative_error(sol["q"], np.cos(10 * (x[:, None] + x))) < 1e-7
+
+
+def test_an_unknown_that_is_zero_needs_no_scale():
+    x, scheme = np.linspace(0, 1, 9), Scheme.from_pde(["p_xy = p", "q_xy = p - exp(x + y)"])
+    sol = march(x, x, {"p": "exp(x + y)", "q": 0}, scheme=scheme, tol=1e-6)
+    assert sol.success and np.abs(sol["q"]).max() < 1e-9
+
+
+@pytest.mark.parametrize("side", np.linspace(1.7, 2.4, 8))
+def test_one_agreement_is_not_trusted_beside_a_switch(side):
+    def exact(x, y):
+        return np.where(x + y < np.pi / 2, np.cos(x + y), np.sinh(np.pi / 2 - x - y))
+
+    x = np.linspace(0, side, 3)
+    sol = march(x, x, exact, scheme=Scheme.from_pde("u_xy = -abs(u)"), tol=1e-7)
+    assert sol.success and relative_error(sol.u, exact(x[:, None], x)) < 2e-7
+
+
+def test_a_faint_jump_beside_a_node_is_closed_in_on():
+    x, scheme = np.linspace(0, 1, 21), Scheme.from_pde("u_xy = (x + Heaviside(x - 0.501)/100)*u")
+    integral = x**2 / 2 + np.maximum(x - 0.501, 0) / 100
+    sol = march(x, x, 1, scheme=scheme, tol=1e-9)
+    assert sol.success and relative_error(sol.u, i0(2 * np.sqrt(integral[:, None] * x))) < 1e-9
+
+
+@pytest.mark.parametrize("count", [2, 3, 5, 8])
+def test_a_few_samples_are_not_taken_for_a_polynomial(count):
+    x = np.linspace(0, 2, count)
+    with pytest.warns(AccuracyWarning, match="is not met"):
+        sol = march(x, x, edges_of(on_mesh(kink, x, x)), scheme=SINE, tol=1e-7)
+    assert np.abs(sol.u - on_mesh(kink, x, x)).max() <= sol.error_estimate().max()
+
+
+def test_samples_of_a_cell_coefficient_do_not_tell_where_it_jumps():
+    x = np.linspace(0, 1, 41)
+    scheme = Scheme.from_pde("c*u", c=1.0 * (x[1:, None] > 0.51))
+    with pytest.warns(AccuracyWarning, match="is not met"):
+        march(x, x, 1, scheme=scheme, tol=1e-4)
 
 
 def test_poles():
