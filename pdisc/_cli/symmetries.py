@@ -41,6 +41,7 @@ def run(args: argparse.Namespace) -> int:
             for generator in found.generators
         ],
         "constraints": list(map(text, found.constraints)),
+        "special": [{name: text(value) for name, value in case.items()} for case in found.special],
     }
     print(json.dumps({**report, **shown}, indent=2))
     return 0

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, SupportsIndex, TypeVar
 
 import sympy
 from sympy import Expr, Symbol
@@ -15,15 +16,17 @@ from pdisc._formula.names import checked_order, formula_list
 from pdisc._formula.printing import Printable, Rows, brief, equation
 from pdisc._formula.symbolic import leaves, substitute, to_sympy
 from pdisc._runtime.errors import InputError, UndecidedError
+from pdisc._runtime.pickling import PublicCall
 from pdisc._runtime.time_limit import bounded
 
 from ._charts.chart import Chart
-from ._charts.jets import ComputationalChart
+from ._charts.jets import ComputationalChart, JetChart
 from ._charts.types import Formula, Formulas, FormulaTable, Stencil
 from ._checks import invariance, laws
 from ._checks.meshes import stencil_coordinates
 from ._checks.sampling import Draws, Sample, samples, trials, working
-from ._checks.verdict import Verdict
+from ._checks.verdict import IDENTITY, Verdict
+from ._complex import joined, on_parts, parts_among, parts_of, real_equations
 from ._frame import Frame
 from ._frames.automatic import moving_frame
 from ._printing import action_title, group_rows
@@ -31,6 +34,8 @@ from ._vector_field import VectorField, generator
 
 if TYPE_CHECKING:
     from ._group import PseudoGroup
+
+_Action = TypeVar("_Action", bound="Action")
 
 
 class Action(Printable):
@@ -43,8 +48,16 @@ class Action(Printable):
     group : PseudoGroup
     """
 
+    _made_by: tuple[Any, ...] = ()  # the group's method and its arguments, for pickles
+
     def __init__(self, group: PseudoGroup, chart: Chart) -> None:
         self.group, self._chart = group, chart
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        if not self._made_by:
+            return super().__reduce_ex__(protocol)
+        method, *arguments = self._made_by
+        return PublicCall(f"PseudoGroup.{method}"), (self.group, *arguments)
 
     def _title(self) -> str:
         return action_title(self.group.name, self._chart)
@@ -54,10 +67,6 @@ class Action(Printable):
         if isinstance(self._chart, ComputationalChart):
             rows.append(("companion equations", [equation(*c) for c in self._chart.companions]))
         return rows
-
-    def _claim(self, formulas: Formulas, exprs: Sequence[Expr], what: str) -> str:
-        fixed = [s.name for s in symbols_in(*exprs) if not self._chart.is_coordinate(s)]
-        return f"{brief(formulas)} {what}" + (f", for any {', '.join(fixed)}" if fixed else "")
 
     @bounded
     def expand(self, formula: Formula) -> Expr:
@@ -75,10 +84,14 @@ class Action(Printable):
         `element` gives formulas for functions and values for constants, as in ``{"f": "x^3"}``.
         Those that it leaves out are the identity's. Without it they all stay arbitrary.
         """
+        definition = self._chart.definition
+        if pair := parts_of(formula, definition):
+            images = self.transform(pair[0], element), self.transform(pair[1], element)
+            return joined(images, parts_among(definition.dependent), definition.independent)
         image = self._chart.transform(self._chart.from_user(formula))
         if element is None:
             return self._chart.tidy_for_user(image)
-        chosen = {**self._chart.definition.identity, **self._chart.definition.element(element)}
+        chosen = {**definition.identity, **definition.element(element)}
         values = {
             p: self._chart.parameters[p].value(chosen) for p in self._chart.parameters_in(image)
         }
@@ -93,9 +106,11 @@ class Action(Printable):
         is_equation = isinstance(formula, str) and "=" in formula
         if is_equation or isinstance(formula, sympy.Equality | list | tuple):
             return self.is_symmetry(formula)
-        expr = self._chart.from_user(formula)
-        claim = self._claim(formula, [expr], "is invariant")
-        return invariance.check_function(self._chart, expr, claim, Draws())
+        chart = self._chart
+        exprs = list(map(chart.from_user, parts_of(formula, chart.definition) or [formula]))
+        claim = _claim(chart, formula, exprs, "is invariant")
+        verdicts = [invariance.check_function(chart, expr, claim, Draws()) for expr in exprs]
+        return min(verdicts, key=lambda verdict: (verdict.holds, verdict.method == IDENTITY))
 
     @bounded
     def is_symmetry(self, equations: Formulas) -> Verdict:
@@ -103,9 +118,12 @@ class Action(Printable):
         formulas = formula_list(equations)
         if not formulas:
             raise InputError("equations is empty: give at least one.")
-        exprs = list(map(self._chart.from_user, formulas))
-        claim = self._claim(formulas, exprs, "keeps its solutions")
-        return invariance.check_equations(self._chart, exprs, claim, Draws())
+        chart, real = self._chart, None
+        if type(chart) is JetChart and (real := real_equations(formulas, chart.definition)):
+            chart = JetChart(on_parts(chart.definition, real))
+        exprs = list(map(chart.from_user, real.exprs if real else formulas))
+        claim = _claim(chart, formulas, exprs, "keeps its solutions")
+        return invariance.check_equations(chart, exprs, claim, Draws())
 
     @bounded
     def check_identity(self) -> Verdict:
@@ -177,7 +195,8 @@ class Action(Printable):
 
         ``{"f": "a(x)"}`` gives the generator of f(x) = x + eps*a(x), for an arbitrary a.
         """
-        return generator(self._chart, self._chart.definition.element(rates))
+        component = generator(self._chart, self._chart.definition.element(rates))
+        return VectorField(self._chart, component, ("Action.generator", self, dict(rates)))
 
     @bounded
     def generators(self) -> dict[str, VectorField]:
@@ -195,6 +214,17 @@ class Action(Printable):
         frame fixes derivatives of `u`, lowest order first, and grows as formulas need it to.
         """
         return Frame(self, moving_frame(self._chart, cross_section))
+
+
+def made_by(action: _Action, method: str, *arguments: object) -> _Action:
+    """Note the call of its group that made an action, so that a pickle can repeat it."""
+    action._made_by = (method, *copy.deepcopy(arguments))  # noqa: SLF001
+    return action
+
+
+def _claim(chart: Chart, formulas: Formulas, exprs: Sequence[Expr], what: str) -> str:
+    fixed = [s.name for s in symbols_in(*exprs) if not chart.is_coordinate(s)]
+    return f"{brief(formulas)} {what}" + (f", for any {', '.join(fixed)}" if fixed else "")
 
 
 def _fixing(chart: Chart, values: FormulaTable) -> Callable[[Point], Point]:

@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from sympy import Expr
 
-from pdisc._formula.names import checked_order
+from pdisc._formula.building import CLASSES
+from pdisc._formula.names import checked_order, name_list
 from pdisc._formula.printing import Printable, Rows
 from pdisc._runtime.errors import InputError
-from pdisc._runtime.time_limit import bounded
+from pdisc._runtime.pickling import PublicCall
+from pdisc._runtime.time_limit import bounded, work_limit
 
-from ._action import Action
+from ._action import Action, made_by
 from ._charts.conjugated import mesh_chart
-from ._charts.definition import Definition
 from ._charts.jets import ComputationalChart, JetChart
 from ._charts.types import Differences, Formula, Formulas, FormulaTable, MeshEquations, Names
 from ._checks.meshes import check_mesh, invariant_chart, require_invariant_companions
 from ._checks.verdict import Verdict
+from ._complex import is_complex, read_group, real_tables
 from ._discrete import DiscreteAction
 from ._frame import Frame
 from ._lie.determining import determining_equations
@@ -36,7 +39,8 @@ class PseudoGroup(Printable):
     action : dict
         A formula for each variable. The independent variables number the indices of a mesh in the
         order in which they stand here. A name that is called, as in ``f(x)``, ``f'(x)`` or
-        ``h_x(x, y)``, is an arbitrary function; any other new name is an arbitrary constant.
+        ``h_x(x, y)``, is an arbitrary function; any other new name is an arbitrary constant. An
+        unknown q with a complex formula, such as ``exp(i*a)*q``, becomes ``qRe`` and ``qIm``.
     dependent : str or list of str
         The dependent variables.
     where : dict, optional
@@ -71,10 +75,29 @@ class PseudoGroup(Printable):
         name: str | None = None,
     ) -> None:
         self.name = name
-        self._chart = JetChart(
-            Definition(action, dependent, where or {}, parameters, identity or {})
-        )
-        self._graph = Action(self, self._chart)
+        definition = read_group(action, dependent, where or {}, parameters, identity or {})
+        self._chart = JetChart(definition)
+        self._graph = made_by(Action(self, self._chart), "prolong")
+
+    def __reduce__(self) -> tuple[object, ...]:
+        definition = self._chart.definition
+        arguments = definition.arguments(definition.written, definition.heads())
+        is_conjugated = bool(self._chart.conjugation)
+        return PublicCall("PseudoGroup._restore"), ({**arguments, "name": self.name}, is_conjugated)
+
+    @staticmethod
+    def _restore(arguments: dict[str, Any], is_conjugated: bool) -> PseudoGroup:
+        """Pickles call this, under this name. No clock may keep them from loading."""
+        from ._closing import conjugated
+
+        with work_limit(math.inf):
+            group = PseudoGroup(**arguments)
+            return (is_conjugated and conjugated(group)) or group
+
+    @staticmethod
+    def _restore_call(name: str, arguments: Iterable[Expr]) -> Expr:
+        """Pickles call this, under this name, for a function that SymPy lacks."""
+        return getattr(CLASSES, name)(*arguments, evaluate=False)
 
     @classmethod
     @bounded
@@ -119,6 +142,13 @@ class PseudoGroup(Printable):
         many = isinstance(generators, Iterable) and not isinstance(generators, Mapping)
         given: list[Any] = list(generators) if many else [generators]
         tables = [g.components if isinstance(g, VectorField) else g for g in given]
+        variables, unknowns = (
+            name_list("independent", independent),
+            name_list("dependent", dependent),
+        )
+        rates = [rate for table in tables if isinstance(table, Mapping) for rate in table.values()]
+        if any(is_complex(rate, variables + unknowns, {}, ()) for rate in rates):
+            tables, dependent = real_tables(tables, variables, unknowns)
         return cls(**group_formulas(tables, independent, dependent), name=name)
 
     @property
@@ -146,7 +176,8 @@ class PseudoGroup(Printable):
         """
         if computational is not None:
             chart = ComputationalChart(self._chart, computational, companions)
-            return Action(self, require_invariant_companions(chart))
+            action = Action(self, require_invariant_companions(chart))
+            return made_by(action, "prolong", computational, companions)
         if companions:
             raise InputError("Companion equations need computational=, such as ['s', 't'].")
         return self._graph
@@ -174,12 +205,14 @@ class PseudoGroup(Printable):
             raise InputError(
                 "differences cannot be None: for true derivatives, use product_action()."
             )
-        return DiscreteAction(self, invariant_chart(self._chart, mesh, differences))
+        chart = invariant_chart(self._chart, mesh, differences)
+        return made_by(DiscreteAction(self, chart), "discretize", mesh, differences)
 
     @bounded
     def product_action(self, mesh: MeshEquations | None = "generic") -> DiscreteAction:
         """Return the action on a mesh that moves each node by the point transformation."""
-        return DiscreteAction(self, invariant_chart(self._chart, mesh, None))
+        chart = invariant_chart(self._chart, mesh, None)
+        return made_by(DiscreteAction(self, chart), "product_action", mesh)
 
     @bounded
     def check_mesh(self, mesh: MeshEquations, differences: Differences = "forward") -> Verdict:

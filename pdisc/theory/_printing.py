@@ -13,6 +13,7 @@ from ._charts.conjugated import ConjugatedChart
 from ._charts.definition import Definition
 from ._charts.jets import JetChart
 from ._charts.nodes import MeshChart
+from ._complex import joined_table, parts_among
 
 
 def group_title(name: str | None, definition: Definition) -> str:
@@ -33,8 +34,9 @@ def action_title(name: str | None, chart: Chart) -> str:
 
 
 def group_rows(definition: Definition) -> list[tuple[Any, Any]]:
-    rows = [
-        (sympy.Symbol(definition.target(v)), definition.written[v]) for v in definition.variables
-    ]
-    rows += definition.heads().items()
-    return [(left, definition.to_user(right)) for left, right in rows]
+    images = {sympy.Symbol(v): definition.to_user(x) for v, x in definition.written.items()}
+    images = joined_table(images, parts_among(definition.dependent), definition.independent)
+    targets = (definition.target(variable.name) for variable in images)
+    targets = (f"{name}new" if sympy.Symbol(name) in images else name for name in targets)
+    rows = list(zip(map(sympy.Symbol, targets), images.values(), strict=True))
+    return rows + [(head, definition.to_user(body)) for head, body in definition.heads().items()]

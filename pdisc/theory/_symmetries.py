@@ -7,21 +7,22 @@ import functools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import sympy
 from sympy import Expr, Symbol
 from sympy.core.function import AppliedUndef
 
 from pdisc._formula.equations import Equations, Formulas, read_equations
-from pdisc._formula.names import Names, as_jets, checked_order, jet_symbol, read_jet
-from pdisc._formula.orders import last_axis, shifted
+from pdisc._formula.names import Names, checked_order
 from pdisc._formula.printing import Printable, Rows, brief, text
+from pdisc._formula.printing import equation as equality
 from pdisc._formula.symbolic import euler_hint
 from pdisc._runtime.errors import InputError, UndecidedError
+from pdisc._runtime.pickling import PublicCall
 from pdisc._runtime.time_limit import EXPRESSION, bounded, spend, work_limit
 
-from ._charts.definition import Definition
-from ._charts.jets import JetChart
+from ._complex import joined_table, whole_names
 from ._group import PseudoGroup
 from ._lie import ladder
 from ._lie.brackets import Structure, read_family, written
@@ -30,7 +31,8 @@ from ._lie.finder import Algebra, ComponentDerivative, Generator, find
 from ._lie.finite import group_formulas
 from ._lie.forms import Space, unknowns_in
 from ._lie.printing import Commutator, Components, shown
-from ._vector_field import VectorField
+from ._special import special_values
+from ._vector_field import VectorField, prolonged
 
 # Units of work that a solver spends on one group, and on its whole search, before it goes without.
 _WORK_OF_A_RESTRICTION, WORK_OF_A_SEARCH = 600_000, 1_500_000
@@ -46,7 +48,7 @@ def symmetries(
     ----------
     equation : str, SymPy expression or equation, or a list of them
         In derivatives such as ``u_x``. Other names are parameters and a call such as ``F(u)`` is
-        an arbitrary function. Both are generic: special values may have more symmetries.
+        an arbitrary function. Both are generic: `Symmetries.special` has values with more.
     dependent, independent : str or list of str, optional
         By default the derivatives tell which is which, and the independent variables stand in
         alphabetical order, with t last.
@@ -66,7 +68,12 @@ def symmetries(
     (4, {x: t, t: 0, u: 1})
     """
     equations = read_equations(equation, dependent=dependent, independent=independent)
-    return Symmetries(find(equations, every_factor=False))
+    algebra = find(equations, every_factor=False)
+    generators = [(found.components, found.constraints) for found in algebra.generators]
+    notes = [euler_hint(*equations.exprs).strip(), *algebra.problem.notes()]
+    if equations.i_is_imaginary:
+        notes.append("The name i was read as the imaginary unit.")
+    return Symmetries(equations, algebra.dimension, generators, list(filter(None, notes)), algebra)
 
 
 class Symmetries(Printable):
@@ -88,17 +95,59 @@ class Symmetries(Printable):
     (inf, 8, ())
     """
 
-    def __init__(self, algebra: Algebra) -> None:
-        self._algebra, self._equations = algebra, algebra.problem.equations
-        self.independent, self.dependent = self._equations.independent, self._equations.dependent
-        self.dimension: int | float = algebra.dimension
-        self.constraints = tuple(c for found in algebra.generators for c in found.constraints)
+    def __init__(
+        self,
+        equations: Equations,
+        dimension: int | float,
+        generators: Sequence[tuple[Components, Sequence[sympy.Equality]]],
+        notes: Sequence[str],
+        algebra: Algebra | None = None,
+    ) -> None:
+        self._equations, self._generators, self._notes = equations, generators, notes
+        self._parts = {name: (a, b) for name, a, b in equations.parts if a in equations.dependent}
+        self.independent = equations.independent
+        self.dependent = whole_names(equations.dependent, self._parts)
+        self.dimension = dimension
+        self.constraints = tuple(c for _, constraints in generators for c in constraints)
+        if algebra:
+            self._algebra = algebra
+
+    def __reduce__(self) -> tuple[object, ...]:
+        state = vars(self._equations), self.dimension, self._generators, self._notes
+        known = {name: value for name, value in vars(self).items() if name in ("group", "special")}
+        return PublicCall("theory.Symmetries._restore"), state, known
+
+    @staticmethod
+    def _restore(equations: dict[str, Any], *results: Any) -> Symmetries:
+        """Pickles call this, under this name."""
+        return Symmetries(Equations(**equations), *results)
+
+    @functools.cached_property
+    def _algebra(self) -> Algebra:
+        """A pickle holds the results alone, so after one the finder runs again if it is needed."""
+        return find(self._equations, every_factor=False)
 
     @functools.cached_property
     @bounded
     def generators(self) -> tuple[VectorField, ...]:
         """One for each constant and function. Functions that constraints tie together share one."""
-        return _vector_fields(self._equations, self._algebra.generators)
+        dependent, parameters = self._equations.dependent, self._equations.parameters
+        return tuple(prolonged(c, dependent, parameters, self._parts) for c, _ in self._generators)
+
+    @functools.cached_property
+    @bounded
+    def special(self) -> tuple[dict[str, Expr], ...]:
+        """Values of the parameters at which there are more symmetries. The list may be incomplete.
+
+        They are sought when first asked for or printed, and each is confirmed by a second run.
+
+        Examples
+        --------
+        >>> import pdisc
+        >>> pdisc.symmetries("u_t = (u^n*u_x)_x").special
+        ({'n': 0}, {'n': -4/3})
+        """
+        return special_values(self._equations)
 
     @bounded
     def jet_dimension(self, order: int) -> int:
@@ -137,10 +186,11 @@ class Symmetries(Printable):
         return _Table("Commutators", in_tower(self._commutators))
 
     def _commutators(self, tower: Tower) -> list[tuple[object, object]]:
-        space = Space(tower, [tower.symbol(Symbol(v)) for v in self.independent + self.dependent])
+        variables = self.independent + self._equations.dependent
+        space = Space(tower, [tower.symbol(Symbol(name)) for name in variables])
         families = [
-            read_family(space, number, generator.components, _functions_in(self._equations.exprs))
-            for number, generator in enumerate(self._algebra.generators, 1)
+            read_family(space, number, components, _functions_in(self._equations.exprs))
+            for number, (components, _) in enumerate(self._generators, 1)
         ]
         rows: list[tuple[object, object]] = []
         for found in Structure(space, families, "2").brackets:
@@ -164,14 +214,28 @@ class Symmetries(Printable):
 
     def _rows(self) -> Rows:
         rows: list[tuple[object, object]] = []
-        for number, generator in enumerate(self._algebra.generators, 1):
-            rows.append((Symbol(f"v{number}"), shown(generator.components)))
-            rows += [("  where", constraint) for constraint in generator.constraints]
+        for number, (components, constraints) in enumerate(self._generators, 1):
+            whole = joined_table(components, self._parts, self.independent)
+            rows.append((Symbol(f"v{number}"), shown(whole)))
+            rows += [("  where", constraint) for constraint in constraints]
         generic = [*self._equations.parameters, *sorted(_functions_in(self._equations.exprs))]
         if generic:
             rows.append(("for generic", generic))
-        notes = [euler_hint(*self._equations.exprs).strip(), *self._algebra.problem.notes()]
-        return rows + [("note", note) for note in notes if note]
+        if self._equations.parameters:
+            rows += self._special_rows()
+        return rows + [("note", note) for note in self._notes]
+
+    def _special_rows(self) -> list[tuple[object, object]]:
+        try:
+            cases = self.special
+        except UndecidedError:  # printing must not fail
+            return [("special values", "not known, since their search ran out of time")]
+        rows: list[tuple[object, object]] = [
+            ("more for", [equality(Symbol(name), value) for name, value in case.items()])
+            for case in cases
+        ]
+        caveat = "the list may be incomplete" if cases else "none found, but there may be some"
+        return [*rows, ("special values", caveat)]
 
 
 class _Table(Printable):
@@ -187,31 +251,6 @@ class _Table(Printable):
 
 def _functions_in(exprs: Iterable[Expr]) -> set[str]:
     return {call.name for expr in exprs for call in expr.atoms(AppliedUndef)}
-
-
-def _vector_fields(
-    equations: Equations, generators: Sequence[Generator]
-) -> tuple[VectorField, ...]:
-    independent, dependent = equations.independent, equations.dependent
-    unmoved = {name: Symbol(name) for name in independent + dependent}
-    chart = JetChart(Definition(unmoved, dependent, {}, equations.parameters, {}))
-
-    def total(expr: Expr, axis: int) -> Expr:
-        return as_jets(sympy.Derivative(expr, Symbol(independent[axis])), dependent, independent)
-
-    def rate(components: Components, leaf: Expr) -> Expr:
-        """Lie's prolongation formula."""
-        if leaf in components or not (jet := read_jet(leaf.name, dependent, independent)):
-            return components[leaf]
-        axis = last_axis(jet[1])
-        lower = shifted(jet[1], axis, -1)
-        return total(rate(components, jet_symbol(jet[0], lower, independent)), axis) - sum(
-            total(components[Symbol(name)], axis)
-            * jet_symbol(jet[0], shifted(lower, k), independent)
-            for k, name in enumerate(independent)
-        )
-
-    return tuple(VectorField(chart, functools.partial(rate, g.components)) for g in generators)
 
 
 def _group(equations: Equations, name: str | None, generators: Sequence[Generator]) -> PseudoGroup:
@@ -240,7 +279,8 @@ class Rung:
 def _rung(name: str, algebra: Algebra, left_out: str) -> Rung:
     equations = algebra.problem.equations
     kept = ladder.usable(algebra)
-    fields = _vector_fields(equations, [g for g in kept if not g.constraints])
+    tables = [generator.components for generator in kept if not generator.constraints]
+    fields = tuple(prolonged(t, equations.dependent, equations.parameters, {}) for t in tables)
     if not kept:
         return Rung(name, None, "There is no continuous symmetry.", left_out, fields)
     try:

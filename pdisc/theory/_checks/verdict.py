@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from pdisc._formula.printing import latex_table, text_table
+from pdisc._runtime.pickling import PublicCall
 
 IDENTITY = "an identity"  # the one method that is a proof
 # Each value is words, a formula, or a dict or list of those, as suits the claim.
@@ -40,6 +41,9 @@ class Verdict:
 
     def __bool__(self) -> bool:
         return self.holds
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return PublicCall("Verdict"), (self.holds, self.claim, self.method, self.counterexample)
 
     def _title(self) -> str:
         return f"{self.holds}: {self.claim} (by {self.method})"

@@ -21,7 +21,7 @@ from pdisc._runtime.errors import UndecidedError
 from pdisc._runtime.time_limit import spend
 
 from .field.linear import Echelon, add_to, scaled
-from .field.ratio import ONE, at_random_point
+from .field.ratio import ONE, Ratio, at_random_point
 from .forms import Form, Space, Term, Unknown, derivative, substituted, unknowns_in
 
 _LARGE = 40  # monomials in an equation, beyond which it pays to look ahead
@@ -40,10 +40,15 @@ def _divides(low: Orders, high: Orders) -> bool:
 
 
 class System:
-    """The completion of some equations, by Buchberger's algorithm with the simplest first."""
+    """The completion of some equations, by Buchberger's algorithm with the simplest first.
 
-    def __init__(self, space: Space, equations: Iterable[Form]) -> None:
-        self.space = space
+    A list of `divisors` is filled with all that is taken not to be zero. No step is then guessed.
+    """
+
+    def __init__(
+        self, space: Space, equations: Iterable[Form], divisors: list[Ratio] | None = None
+    ) -> None:
+        self.space, self._divisors = space, divisors
         self._rules: dict[Unknown, list[_Rule]] = {}
         self._date = 0  # the number of rules so far: a value of this date needs no reduction
         self._queue: list[tuple[int, int, Callable[[], Form]]] = []
@@ -56,7 +61,7 @@ class System:
             equation = self.reduce(heapq.heappop(self._queue)[2]())
             if equation and self._queue and _cost(equation) > self._queue[0][0]:
                 self._enqueue(equation)
-            elif expected is None and self._is_swelling(equation):
+            elif expected is None and divisors is None and self._is_swelling(equation):
                 self._enqueue(equation)
                 expected = self._look_ahead(equations)
             elif equation:
@@ -190,6 +195,8 @@ class System:
                 for part in parts:
                     self._enqueue(part)
                 return
+        if self._divisors is not None:
+            self._divisors.append(equation[leader])
         rest = {term: value for term, value in equation.items() if term != leader}
         # A coefficient such as 1 + sign(u) vanishes on one side, and inverting it says so.
         has_sign = any(tower.members[i].kind == "sign" for i in equation[leader].variables())

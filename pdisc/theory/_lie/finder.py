@@ -321,11 +321,13 @@ class Algebra:
 
     def _scaled(self, forms: list[Form], unknown: Unknown) -> list[Form]:
         """Make a constant's coefficients whole and coprime, or else a function's first one."""
+        # An imaginary part comes before its real one, so that a phase turns as i*q, and not -i*q.
+        real_parts = [real for _, real, _ in self.problem.equations.parts]
         moved = sorted(
-            zip(self.space.variables, forms, strict=True),
-            key=lambda pair: pair[0] not in unknown.variables,
+            zip(self.space.variables, self.problem.names, forms, strict=True),
+            key=lambda entry: (entry[0] not in unknown.variables, entry[1] in real_parts),
         )
-        values = [form[unknown.term()] for _, form in moved if unknown.term() in form]
+        values = [form[unknown.term()] for *_, form in moved if unknown.term() in form]
         values = values[: 1 if unknown.arguments else None] or [ONE]
         varying = self.tower.depending_on(self.space.along)
 

@@ -131,7 +131,10 @@ def _linear(tower: Tower, rates: Field) -> Images | None:
     identity = {(i, i): ONE for i in block}
     mean = sum((slopes[i, i] for i in block), ZERO) / number(len(block))
     add_to(matrix := scaled(slopes, ONE), identity, -mean)
-    speed = next(iter(matrix.values())) if time in tower.symbols_in(*matrix.values()) else ONE
+    # A common factor is taken out, since its sign need not be known to tell a turn from a boost.
+    speed = next(iter(matrix.values()), ONE)
+    has_factor = all((entry / speed).as_number() for entry in matrix.values())
+    speed = speed if has_factor or time in tower.symbols_in(*matrix.values()) else ONE
     if time in tower.symbols_in(*(matrix := scaled(matrix, speed.inverse())).values()):
         return None
     growth, angle = _integral(tower, mean), _integral(tower, speed)
