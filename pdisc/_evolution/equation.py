@@ -1,197 +1,333 @@
-"""Differential equations, solved for their leading derivatives."""
+"""From formulas to a `System`: real equations, with the roles of their names settled."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
+import contextlib
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import sympy
 from sympy import Expr, Symbol
+from sympy.core.function import AppliedUndef
 
-from pdisc._formula.equations import Equations, Formulas, read_equations
-from pdisc._formula.names import formula_list, jet_symbol
-from pdisc._formula.printing import brief, text
-from pdisc._formula.spelling import match_names
-from pdisc._formula.symbolic import (
-    Formula,
-    as_text,
-    differentiate,
-    euler_hint,
-    names,
-    substitute,
-    to_sympy,
-)
-from pdisc._runtime.arrays import real_array
-from pdisc._runtime.errors import InputError, suggestion
+from pdisc._formula.equations import Equations, read_equations, without_brackets
+from pdisc._formula.names import carried_out, jet_symbol, read_jet, read_suffix
+from pdisc._formula.spelling import common_spelling
+from pdisc._formula.symbolic import Formula, names, substitute, to_sympy
+from pdisc._runtime.errors import InputError
+
+from .inputs.formulas import with_values
+from .levels import Quantity
 
 _TIMES = ("t", "tau", "time", "T")
+_PLACES = ("x", "xi", "X", "r")
 
 
 @dataclass(frozen=True)
 class System:
-    """u_t = rate for each unknown, in x, t, the parameters and the derivatives in x."""
+    """Real equations whose last variable is time. A flux (F)_x stays a `Derivative` of F.
+
+    The `coefficients` are parameters that were given by their values in space. They stand among
+    the dependent variables, since they have derivatives.
+    """
 
     equations: Equations
-    x: Symbol
-    t: Symbol
-    rates: tuple[Expr, ...]
+    coefficients: tuple[str, ...] = ()
 
-    @property
+    @cached_property
+    def space(self) -> tuple[Symbol, ...]:
+        return tuple(map(Symbol, self.equations.independent[:-1]))
+
+    @cached_property
+    def t(self) -> Symbol:
+        return Symbol(self.equations.independent[-1])
+
+    @cached_property
     def unknowns(self) -> tuple[str, ...]:
-        return self.equations.dependent
+        return tuple(name for name in self.equations.dependent if name not in self.coefficients)
 
     @cached_property
-    def order(self) -> int:
-        return max((k for _, k in self.jets_in(*self.rates).values()), default=0)
+    def time_orders(self) -> dict[str, int]:
+        """The highest derivative in time of each unknown: 0 for one such as a pressure."""
+        highest = dict.fromkeys(self.equations.dependent, 0)
+        for name, orders in self.equations.jets().values():
+            highest[name] = max(highest[name], orders[-1])
+        return {name: highest[name] for name in self.unknowns}
 
     @cached_property
-    def texts(self) -> list[str]:
-        return list(map(as_text, self.equations.exprs))
+    def rows(self) -> tuple[tuple[str, int], ...]:
+        """What makes a time level: each unknown, and then the lower derivatives in time."""
+        lower = [(name, k) for name, top in self.time_orders.items() for k in range(1, top)]
+        return (*((name, 0) for name in self.unknowns), *lower)
 
-    def jet(self, unknown: int, order: int) -> Symbol:
-        return jet_symbol(self.unknowns[unknown], (order,), (self.x.name,))
+    @cached_property
+    def quantities(self) -> tuple[Quantity, ...]:
+        """The rows as the user knows them, with the two parts of a complex one together."""
+        parts = {real: (name, imaginary) for name, real, imaginary in self.equations.parts}
+        imaginary_parts, found = {imaginary for _, imaginary in parts.values()}, []
+        for row, (name, k) in enumerate(self.rows):
+            whole, imaginary = parts.get(name, (name, ""))
+            if name not in imaginary_parts:
+                other = self.rows.index((imaginary, k)) if imaginary else None
+                found.append(Quantity(self.jet(whole, in_time=k).name, row, other))
+        return tuple(found)
 
-    def jets_in(self, *exprs: Expr) -> dict[Symbol, tuple[int, int]]:
-        """The number of the unknown and the order of each derivative in x."""
-        axis = self.equations.independent.index(self.x.name)
-        return {
-            symbol: (self.unknowns.index(name), orders[axis])
-            for symbol, (name, orders) in self.equations.jets(*exprs).items()
-            if orders[axis] == sum(orders)
-        }
+    @cached_property
+    def needs_data(self) -> tuple[str, ...]:
+        return tuple(q.name for q in self.quantities if self.time_orders[self.rows[q.real][0]])
 
-    def derivative(self, expr: Expr) -> Expr:
-        """The total derivative in x."""
-        return differentiate(expr, self.x) + sum(
-            differentiate(expr, jet) * self.jet(unknown, order + 1)
-            for jet, (unknown, order) in self.jets_in(expr).items()
+    @cached_property
+    def expanded(self) -> Equations:
+        """The equations without brackets. A flux that jumps raises `InputError`."""
+        return without_brackets(self.equations)
+
+    @cached_property
+    def formulas(self) -> tuple[Expr, ...]:
+        """The equations with a new factor in place of each derivative of a flux."""
+        return tuple(
+            expr.replace(lambda part: part.is_Derivative, lambda part: sympy.Dummy() * part.expr)
+            for expr in self.equations.exprs
         )
 
-
-def hashable(formulas: Formulas, argument: str = "equation") -> tuple[Formula, ...]:
-    """The formulas as a key, so that a second call need not read and compile them again."""
-    listed = tuple(formula_list(formulas))
-    for formula in listed:
-        if not isinstance(formula, str | sympy.Basic):
-            raise InputError(f"{argument} must be text or SymPy, not {type(formula).__name__}.")
-    return listed
+    def jet(self, name: str, in_space: Sequence[int] = (), in_time: int = 0) -> Symbol:
+        orders = (*(in_space or [0] * len(self.space)), in_time)
+        return jet_symbol(name, orders, self.equations.independent)
 
 
-@lru_cache(maxsize=64)
-def equations_of(formulas: tuple[Formula, ...], parameters: tuple[str, ...]) -> Equations:
-    return read_equations(formulas, functions=False, parameters=parameters)
+class Roles(NamedTuple):
+    """The user's names for the unknowns, and for the variables with time last."""
+
+    unknowns: tuple[str, ...]
+    variables: tuple[str, ...]
 
 
-def checked_parameters(given: Mapping[str, float] | None) -> dict[str, float]:
-    if not isinstance(given, Mapping | None):
-        raise InputError(f"parameters must be a dict of numbers, not {type(given).__name__}.")
-    return {str(k): finite_number(f"The parameter {k!r}", v) for k, v in (given or {}).items()}
+class Clues(NamedTuple):
+    """What the arguments beside the equation say of its variables."""
+
+    axes: tuple[str, ...] = ()  # if they were named
+    keys: tuple[str, ...] = ()  # of the initial data
+    formulas: tuple[Formula, ...] = ()  # those of the initial data
 
 
-def finite_number(name: str, given: float) -> float:
-    number = given if isinstance(given, float) else real_array(name, given)[()]
-    if not isinstance(number, float) or not math.isfinite(number):
-        raise InputError(f"{name} must be one finite number, not {given!r:.40}.")
-    return float(number)
+def as_written(formula: Formula, declared: Collection[str] = ()) -> Expr:
+    return to_sympy(formula, functions=True, declared=declared, allow_complex=True)
 
 
-def values_of(needed: Sequence[str], given: Mapping[str, float], *exprs: Expr) -> dict[str, float]:
-    """The values of these parameters, however the user spelled them."""
-    values = match_names(given, needed)
-    for name in needed:
-        if name not in values:
-            raise InputError(
-                f"The parameter {name!r} has no value: give parameters={{{name!r}: ...}}."
-                + (euler_hint(*exprs) or suggestion(name, values))
-            )
-    return {name: values[name] for name in needed}
+@lru_cache(maxsize=256)
+def with_formulas(formula: Formula, meanings: tuple[tuple[str, Formula], ...]) -> Formula:
+    """Write out the parameters that are given by formulas, also in D_x and D(x)."""
+    values = {common_spelling(name): as_written(meaning) for name, meaning in meanings}
+    expr, changed = as_written(formula) if meanings else sympy.S.Zero, False
+    for _ in range(len(meanings) + 1):
+        found = {}
+        for part in names(expr) | expr.atoms(AppliedUndef):
+            stem, _, subscript = part.name.rpartition("_")
+            if common_spelling(part.name) in values:
+                found[part] = values[common_spelling(part.name)]
+            elif (meaning := values.get(common_spelling(stem))) is not None:
+                variables = sorted(names(meaning), key=str)
+                if orders := read_suffix(subscript, list(map(str, variables))):
+                    found[part] = sympy.Derivative(meaning, *zip(variables, orders, strict=True))
+        if not found:
+            return expr if changed else formula
+        expr, changed = substitute(expr, found), True
+    raise InputError(f"The formula for the parameter {min(map(str, found))!r} refers to itself.")
 
 
-def positive_number(name: str, given: float, most: float = math.inf) -> float:
-    if not 0 < (number := finite_number(name, given)) < most:
-        limit = f" below {most:g}" if most < math.inf else ""
-        raise InputError(f"{name} must be a positive number{limit}, not {given!r}.")
-    return number
+@lru_cache(maxsize=256)
+def roles_in(formulas: tuple[Formula, ...], parameters: tuple[str, ...], clues: Clues) -> Roles:
+    written = [as_written(formula, (*parameters, *clues.axes)) for formula in formulas]
+    calls = {
+        c: Symbol(c.name) for e in written for c in e.atoms(AppliedUndef) if c.name in parameters
+    }
+    written = [substitute(expr, calls) for expr in written]
+    # The derivative of a parameter would make that look like an unknown.
+    known = {s.name for e in written for s in names(e) if s.name.rpartition("_")[0] in parameters}
+    equations = _first_reading(written, (*parameters, *known), clues.axes)
+    whole = {part: name for name, *both in equations.parts for part in both}
+    unknowns = list(dict.fromkeys(whole.get(name, name) for name in equations.dependent))
+    # An unknown need not be differentiated, if it has an equation of its own.
+    with_values = set(map(common_spelling, (*parameters, *known, *clues.axes, *_TIMES, "x")))
+    others = [name for name in equations.parameters if common_spelling(name) not in with_values]
+    if len(unknowns) + len(others) == len(formulas):
+        unknowns += others
+    return Roles(tuple(unknowns), _space_and_time(equations, clues))
 
 
-def special_values(
-    equations: Equations, given: Mapping[str, float]
-) -> tuple[tuple[str, float], ...]:
-    """Zeros and exponents change an equation's order and symmetries. Other values stay symbols."""
-    exponents = _in_exponents(equations)
-    values = values_of(equations.parameters, given, *equations.exprs)
-    return tuple((n, values[n]) for n in equations.parameters if n in exponents or not values[n])
+def _first_reading(
+    written: Sequence[Expr], parameters: tuple[str, ...], axes: tuple[str, ...]
+) -> Equations:
+    def read(independent: tuple[str, ...] | None = None) -> Equations:
+        return read_equations(
+            written, independent=independent, parameters=parameters, keep_brackets=True
+        )
+
+    # Only its name tells how a subscript such as pospos splits.
+    for time in _TIMES if any(len(axis) > 1 for axis in axes) else ():
+        with contextlib.suppress(InputError):
+            if any(orders[-1] for _, orders in read((*axes, time)).jets().values()):
+                return read((*axes, time))
+    return read()
 
 
-@lru_cache(maxsize=64)
-def _in_exponents(equations: Equations) -> set[str]:
-    powers = [power for expr in equations.exprs for power in expr.atoms(sympy.Pow)]
-    return {symbol.name for power in powers for symbol in names(power.exp)}
-
-
-def with_values(equations: Equations, values: Iterable[tuple[str, float]]) -> Equations:
-    exact = {Symbol(name): to_sympy(value) for name, value in values}
-    exprs = tuple(substitute(expr, exact) for expr in equations.exprs)
-    if any(expr.has(sympy.zoo, sympy.nan) for expr in exprs):
-        raise InputError(f"With {text(exact)}, the equation divides by zero.")
-    remaining = tuple(name for name in equations.parameters if Symbol(name) not in exact)
-    return replace(equations, exprs=exprs, parameters=remaining)
-
-
-def solved_for(exprs: Sequence[Expr], leaders: Sequence[Symbol]) -> tuple[Expr, ...]:
-    """The leading derivatives, from equations that are linear in them."""
-    if len(exprs) != len(leaders):
-        raise InputError(f"There are {len(exprs)} equation(s) for {text(list(leaders))}.")
-    slopes = sympy.Matrix([[differentiate(expr, jet) for jet in leaders] for expr in exprs])
-    if slopes.has(*leaders):
-        raise InputError(f"The equation is not linear in {text(list(leaders))}: solve it for that.")
-    if (determinant := sympy.factor_terms(slopes.det(method="berkowitz"))) == 0:
-        raise InputError(f"The equations do not determine {text(list(leaders))}.")
-    rests = sympy.Matrix([substitute(expr, dict.fromkeys(leaders, sympy.S.Zero)) for expr in exprs])
-    return tuple(-entry / determinant for entry in slopes.adjugate() * rests)
-
-
-@lru_cache(maxsize=64)
-def in_space_and_time(equations: Equations) -> Equations:
-    """The same with two independent variables, of which time is the last."""
+def _space_and_time(equations: Equations, clues: Clues) -> tuple[str, ...]:
     variables = equations.independent
+    if clues.axes:
+        spelled = {common_spelling(name): name for name in variables}
+        axes = [spelled.pop(common_spelling(axis), axis) for axis in clues.axes]
+        if len(spelled) != 1:
+            raise InputError(
+                f"The equation has the variables {', '.join(variables)}, and x names "
+                f"{', '.join(axes)}. It must name all of them but one, which is time."
+            )
+        return (*axes, *spelled.values())
     if len(variables) > 2:
+        example = ", ".join(f"{name!r}: {name}" for name in variables[:-1])
         raise InputError(
-            f"The equation has the variables {', '.join(variables)}, but evolve takes only one "
-            "dimension in space, beside time."
+            f"The equation has the variables {', '.join(variables)}. For more than one dimension "
+            f"in space, give x as a dict of axes, such as {{{example}}}."
         )
-    if len(variables) == 1 and variables[0] not in _TIMES:
-        raise InputError("The equation has no derivative in time. For an ODE, use pdisc.solve_ode.")
     if len(variables) == 1:
-        variables = ("x", *variables)
-    if variables[0] in _TIMES:
-        variables = variables[::-1]
-    parameters = tuple(name for name in equations.parameters if name not in variables)
-    return replace(equations, independent=variables, parameters=parameters)
+        if common_spelling(variables[0]) not in _TIMES:
+            raise InputError(
+                "The equation has no derivative in time. For an ODE, use pdisc.solve_ode."
+            )
+        return ("x", *variables)
+    time = _time_among(equations, clues)
+    return (*(name for name in variables if name != time), time)
+
+
+def _time_among(equations: Equations, clues: Clues) -> str:
+    """Which of two variables is time: by the first kind of evidence that tells them apart."""
+    variables, usual = equations.independent, list(map(common_spelling, equations.independent))
+    jets = without_jumps(equations).jets().values()
+    orders = [max(orders[axis] for _, orders in jets) for axis in (0, 1)]
+    in_data = {common_spelling(s.name) for f in clues.formulas for s in names(as_written(f))}
+    subscripts = {common_spelling(key.rpartition("_")[2]) for key in clues.keys if "_" in key}
+    by_data = [name not in in_data for name in usual]
+    by_order = [order == min(orders) for order in orders]
+    for seems_to_be_time in (
+        [name in subscripts for name in usual],
+        # As in optics, where a pulse in t travels along z.
+        [by_data[k] and orders[k] == 1 < orders[1 - k] and usual[k] != "x" for k in (0, 1)],
+        [name in _TIMES for name in usual],
+        by_data,
+        [name != "x" for name in usual],
+        by_order,
+        [name not in _PLACES for name in usual],
+    ):
+        if sum(seems_to_be_time) == 1:
+            return variables[seems_to_be_time.index(True)]
+    raise InputError(
+        f"Either of {' and '.join(variables)} could be time. Name the variable of space, by "
+        f"giving x as a dict such as {{{variables[0]!r}: x}}."
+    )
+
+
+def without_jumps(equations: Equations) -> Equations:
+    """Brackets carried out, with a constant for each factor that jumps, for counting orders."""
+    jumps = {
+        part: sympy.Dummy()
+        for expr in equations.exprs
+        for part in expr.atoms(sympy.Function)
+        if part.func.__name__ in ("sign", "heaviside")
+    }
+    exprs = tuple(substitute(expr, jumps) for expr in equations.exprs)
+    return without_brackets(replace(equations, exprs=exprs))
 
 
 @lru_cache(maxsize=64)
-def system_of(equations: Equations, special: tuple[tuple[str, float], ...]) -> System:
+def real_equations(
+    formulas: tuple[Formula, ...],
+    roles: Roles,
+    constants: tuple[str, ...],
+    coefficients: tuple[str, ...],
+    complex_names: tuple[str, ...],
+) -> Equations:
+    declared = (*roles.unknowns, *roles.variables, *constants, *coefficients)
+    written = [as_written(formula, declared) for formula in formulas]
+    calls = [c for expr in written for c in expr.atoms(AppliedUndef) if c.name in coefficients]
+    return read_equations(
+        [substitute(expr, {call: Symbol(call.name) for call in calls}) for expr in written],
+        dependent=(*roles.unknowns, *coefficients),
+        independent=roles.variables,
+        functions=False,
+        parameters=constants,
+        complex_names=complex_names,
+        keep_brackets=True,
+    )
+
+
+@lru_cache(maxsize=64)
+def system_of(
+    equations: Equations,
+    special: tuple[tuple[str, float], ...] = (),
+    steady: tuple[str, ...] = (),
+    unsteady: tuple[str, ...] = (),
+) -> System:
+    """`special` values are put in. The coefficients are `steady` in time, or else `unsteady`."""
     equations = with_values(equations, special)
-    x, t = equations.independent
-    for jet, (name, (in_space, in_time)) in equations.jets().items():
-        if in_time > 1:
+    parts = {name: both for name, *both in equations.parts}
+    constant, varying = (
+        [part for name in whole for part in parts.get(name, [name])] for whole in (steady, unsteady)
+    )
+    exprs = [
+        expr.replace(lambda part: part.is_Derivative, lambda part: _flux_form(part, equations))
+        for expr in equations.exprs
+    ]
+    rates = {jet: name for jet, (name, orders) in equations.jets(*exprs).items() if orders[-1]}
+    for jet, name in rates.items():
+        if name in varying:
+            raise InputError(f"The equation needs {jet}: give {name} as a formula, not a callable.")
+    vanishing = {jet: 0 for jet, name in rates.items() if name in constant}
+    exprs = [substitute(expr, vanishing) for expr in exprs]
+    system = System(replace(equations, exprs=tuple(exprs)), (*constant, *varying))
+    _check_counts(system)
+    return system
+
+
+def _flux_form(bracket: sympy.Derivative, equations: Equations) -> Expr:
+    """Keep a bracket only around terms that are nonlinear or have varying coefficients."""
+    unknowns, variables = equations.dependent, equations.independent
+
+    def is_variable(symbol: Symbol) -> bool:
+        return symbol.name in variables or bool(read_jet(symbol.name, unknowns, variables))
+
+    if Symbol(variables[-1]) in bracket.variables:
+        return carried_out(bracket, unknowns, variables)
+    outside, inside, pending = [], [], [(sympy.S.One, bracket.expr)]
+    while pending:
+        factor, term = pending.pop()
+        constant, rest = term.as_independent(*filter(is_variable, names(term)), as_Add=False)
+        if rest.is_Add:
+            pending += [(factor * constant, part) for part in rest.args]
+        elif rest.is_Symbol:
+            derivative = sympy.Derivative(rest, *bracket.variables)
+            outside.append(factor * constant * carried_out(derivative, unknowns, variables))
+        elif any(map(is_variable, names(rest))):
+            inside.append(factor * term)
+    flux = sympy.Derivative(sympy.Add(*inside), *bracket.variables) if inside else 0
+    return sympy.Add(*outside) + flux
+
+
+def _check_counts(system: System) -> None:
+    equations, orders = system.equations, system.time_orders
+    if not any(orders.values()):
+        raise InputError(f"No equation has a derivative in {system.t}, so nothing evolves.")
+    if len(equations.exprs) != len(system.unknowns):
+        raise InputError(
+            f"There are {len(equations.exprs)} real equation(s) for the unknowns "
+            f"{', '.join(system.unknowns)}."
+        )
+    for name, real, imaginary in equations.parts:
+        if orders.get(real) != orders.get(imaginary):
             raise InputError(
-                f"The equation has {jet}, but must be of first order in {t}. Write it as a system, "
-                f"with a new unknown for {name}_{t}."
+                f"The two parts of the complex {name} are of different orders in time."
             )
-        if in_time and in_space:
-            raise InputError(
-                f"The equation has the mixed derivative {jet}, but evolve solves {name}_{t} = "
-                f"F({x}, {t}, {name}, {name}_{x}, ...)."
-            )
-    leaders = [Symbol(f"{name}_{t}") for name in equations.dependent]
-    for leader in leaders:
-        if leader not in equations.jets():
-            raise InputError(
-                f"No equation has {leader}, in {brief(list(equations.exprs))}: each unknown needs "
-                "its derivative in time."
-            )
-    return System(equations, Symbol(x), Symbol(t), solved_for(equations.exprs, leaders))
+
+
+def in_space_and_time(equations: Equations) -> Equations:
+    """The same with the variables in their order. The command line names its axes by that."""
+    return replace(equations, independent=_space_and_time(equations, Clues()))

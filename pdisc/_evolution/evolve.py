@@ -1,107 +1,105 @@
-"""`pdisc.evolve`: evolution equations in one dimension of space."""
+"""`pdisc.evolve`: reads the arguments, solves, judges the run, and makes the result."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Literal
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pdisc._derive.derivation import Derivation
 from pdisc._formula.equations import Formulas
-from pdisc._runtime.arrays import whole_number
+from pdisc._formula.symbolic import Formula
 from pdisc._runtime.errors import BreakdownError, InputError, one_of, warn
-from pdisc._runtime.machine import require_memory
-from pdisc._runtime.threads import checked_workers
 from pdisc.theory import PseudoGroup
 
-from .derived import differential_equations, run_derived
-from .equation import (
-    checked_parameters,
-    equations_of,
-    hashable,
-    in_space_and_time,
-    positive_number,
-    special_values,
-    system_of,
-    values_of,
-)
-from .frozen import frozen_at_start, require_well_posed
+from .driver import Outcome
 from .generators import checked_group
-from .loop.run import run_compiled
-from .problem import (
-    Initial,
-    Outcome,
-    Problem,
-    by_unknown,
-    even_nodes,
-    increasing,
-    initial_level,
-    require_periodic,
-)
-from .results import Evolution
-from .stencils import reach
-from .symmetry import motion_of
-from .walls import Boundary, read_walls
-
-# The sawtooth's share of the range, beyond which a mesh is too coarse. A jump has over 10%.
-_ROUGH = 0.01
+from .inputs.formulas import positive_number
+from .inputs.reading import Axes, Initial, Reading, read_problem
+from .inputs.walls import Boundary
+from .judge.inflow import turned_wall
+from .judge.refining import refined_to
+from .judge.trials import doubts, pauses_for, place_in_words
+from .levels import Levels, order_for
+from .methods import solve
+from .problem import InitialValueProblem
+from .results import Evolution, continuation, evolution_of
+from .steppers.derivation import differential_equations
 
 
 def evolve(
     equation: Formulas | Derivation,
-    x: ArrayLike,
+    x: Axes,
     t: ArrayLike,
-    initial: Initial,
+    initial: Initial | Evolution,
     *,
     group: PseudoGroup | Literal["auto"] | None = "auto",
     boundary: Boundary = "periodic",
-    order: int = 4,
+    order: int | Literal["spectral"] | None = None,
     tol: float = 1e-6,
     step: float | None = None,
-    parameters: Mapping[str, float] | None = None,
+    parameters: Mapping[str, Any] | None = None,
     workers: int | None = None,
     on_breakdown: Literal["raise", "mask"] = "raise",
     progress: bool = False,
+    check: bool = True,
+    accuracy: float | None = None,
+    drift: Mapping[str, Formula] | None = None,
 ) -> Evolution:
-    """Solve ``u_t = F(x, t, u, u_x, ...)``, or a system, by steps that keep its symmetries.
+    """Follow a PDE or a system in time, by steps that keep its symmetries.
 
-    Each step takes the time level to a moving frame, uses centred differences and a Runge-Kutta
-    method of order 4 there, and comes back. The method is implicit where the problem is stiff.
+    Each step takes the time level to a moving frame, uses a standard method there, and comes back.
+    That is centred differences with a Runge-Kutta method of order 4, implicit where the problem is
+    stiff; or, on a period, Fourier's series with an exponential method.
 
     Parameters
     ----------
     equation : str or SymPy, a list of them, or a Derivation
-        Of first order in time. Of a `Derivation`, its own difference equations are run; they
-        decide the group and the order.
-    x : array_like
-        Evenly spaced nodes, with both ends included, also when they are those of a period.
+        Real or complex, of any order in time, with mixed derivatives, fluxes such as ``(D*u_x)_x``
+        and constraints. Of a `Derivation`, its own difference equations are run; they decide the
+        group and the order.
+    x : array_like, or a dict of one to three by the names of the axes
+        Evenly spaced nodes, with both ends included, also when they are those of a period. The
+        variable that a dict leaves over is time.
     t : array_like
-        The times to keep. The first is that of `initial`.
-    initial : formula, callable or array
-        The values at `x`. For a system, a dict with one of these for each unknown.
+        The times to keep, rising or falling. The first is that of `initial`.
+    initial : formula, callable, array, a dict of them, or an earlier result
+        The unknowns that need data, and their lower derivatives in time, as in
+        ``{"u": "sin(x)", "u_t": 0}``. An earlier result is continued from its last time.
     group : PseudoGroup, "auto" or None
-        The symmetries to keep. "auto" finds those whose frame does not divide by the data. None
-        gives the standard method on a fixed mesh.
+        The symmetries to keep. "auto" finds those that can be kept, and the result's `message`
+        names the others. None gives the standard method on a fixed mesh.
     boundary : "periodic", formula, callable or dict
-        A formula or callable in x and t gives the values at walls at both ends of `x`, and a dict
-        of them does so for a system. Or give equations that are linear in the unknowns, as in
-        ``{"left": "u_x = 0", "right": ["u = sin(t)", "u_x = 0"]}``.
-    order : {2, 4, 6, 8}
-        Of the differences in space.
+        In one dimension, a formula or callable in x and t gives the values at walls at both ends of
+        `x`, and a dict of them does so for a system. Or give equations, as in
+        ``{"left": "u_x = u^4", "right": ["u = sin(t)", "u_x = 0"]}``.
+    order : {2, 4, 6, 8, "spectral"}, optional
+        Of the derivatives in space. By default 4 in one dimension, and "spectral" in more.
     tol : float
         The error of a step in time, over the standard deviation of the values.
     step : float, optional
-        Takes equal steps between kept times, of at most this length, and ignores `tol`.
+        Takes equal steps between kept times and jumps, of at most this length, and ignores `tol`.
     parameters : dict, optional
-        The values of other names in the formulas.
+        The values of other names: numbers, formulas, arrays over the nodes, or callables of the
+        place, or of the place and the time.
     workers : int, optional
         The most threads to use on a large mesh. They do not change the result.
     on_breakdown : {"raise", "mask"}
         With "mask", a run that breaks down returns NaN for the times that it did not reach.
     progress : bool
         Whether to show a progress bar.
+    check : bool
+        Whether to check the accuracy, by a run on a coarser mesh and if need be on a finer one.
+    accuracy : float, optional
+        The whole error, over the largest value of each unknown. pdisc then chooses the nodes, the
+        order and the steps, and `x` only says where the values are wanted. If it is not reached,
+        the result has ``success=False``.
+    drift : dict, optional
+        The place of the observer's frame along some axes, as formulas in time. Periodic data leave
+        it open where the group has an arbitrary function; by default it is steady.
 
     Returns
     -------
@@ -119,7 +117,8 @@ def evolve(
     Warns
     -----
     AccuracyWarning
-        If the mesh is too coarse for the solution, as at a shock.
+        If the error seems to be above 10%, at a shock, at a wall that turns to inflow, or if
+        `accuracy` is not reached.
 
     Examples
     --------
@@ -132,100 +131,121 @@ def evolve(
     10.755
     """
     one_of("on_breakdown", on_breakdown, ("raise", "mask"))
-    if whole_number("order", order, 2) not in (2, 4, 6, 8):
-        raise InputError(f"order must be 2, 4, 6 or 8, not {order}.")
-    values = checked_parameters(parameters)
-    if isinstance(equation, Derivation):
-        equations = in_space_and_time(differential_equations(equation, group))
-    else:
-        equations = in_space_and_time(equations_of(hashable(equation), tuple(values)))
-    system = system_of(equations, special_values(equations, values))
-    walls, wall_functions = read_walls(system, boundary)
-    nodes = even_nodes(x, 2 * reach(max(system.order, 1), order) + 3)
-    times = increasing("t", t)
-    level = initial_level(system, initial, nodes, times[0], values)
-    require_well_posed(system, nodes, times[0], level, values_of(equations.parameters, values))
-    if walls is None:
-        require_periodic(system, level)
-
-    shape = len(times), len(nodes)
-    require_memory((len(level) + 1) * (shape[0] + 8) * shape[1], 1, "Keep fewer times.")
-    problem = Problem(
-        system=system,
-        walls=walls,
-        wall_functions=wall_functions,
-        parameters=values,
-        t=times,
-        x=np.empty(shape),
-        u=np.empty((len(level), *shape)),
-        order=int(order),
-        tol=positive_number("tol", tol, 1),
-        step=None if step is None else positive_number("step", step),
-        workers=checked_workers(workers),
-        progress=bool(progress),
+    derivation = equation if isinstance(equation, Derivation) else None
+    if accuracy is not None:
+        accuracy = positive_number("accuracy", accuracy, 1)
+        if step is not None or derivation:
+            raise InputError(
+                "accuracy= chooses the method and its steps: leave out step=, and give an equation."
+            )
+    if isinstance(initial, Evolution):
+        x, initial = continuation(initial, x, t, keep_nodes=accuracy is None)
+    reading = read_problem(
+        differential_equations(equation, group) if isinstance(equation, Derivation) else equation,
+        x,
+        t,
+        initial,
+        group=group,
+        boundary=boundary,
+        order=order,
+        tol=tol,
+        step=step,
+        parameters=parameters,
+        drift=drift,
+        accuracy=accuracy,
+        derivation=derivation,
+        workers=workers,
+        progress=progress,
     )
-    if problem.step and times[-1] - times[0] > 1e12 * problem.step:
-        raise InputError(f"step={step!r} is so small that the run would never end.")
-    problem.x[0], problem.u[:, 0] = nodes, level
-    if walls:
-        frozen_at_start(problem).require_conditions(walls)
-    if isinstance(equation, Derivation):
-        kept: PseudoGroup | None = equation.action.group
-        outcome = run_derived(problem, equation)
+    problem = reading.problem
+    if derivation is None and group is not None and group != "auto":
+        checked_group(group, problem.system.expanded, problem.parameters)
+
+    if accuracy is None:
+        outcome = solve(problem, pauses_for(problem) if check else ())
+        warnings = doubts(problem, outcome) if check and not outcome.failure else []
+        success = not outcome.failure
     else:
-        motion = motion_of(system, checked_group(group, equations, values), walls is None)
-        kept, outcome = motion.group, run_compiled(problem, motion)
-    return _concluded(problem, outcome, kept, initial, boundary, on_breakdown)
-
-
-def _concluded(
-    problem: Problem,
-    outcome: Outcome,
-    group: PseudoGroup | None,
-    initial: Initial,
-    boundary: Boundary,
-    on_breakdown: str,
-) -> Evolution:
-    system, walls = problem.system, problem.walls
-    problem.x[outcome.kept :] = problem.u[:, outcome.kept :] = np.nan
-    (place, time), (x, t) = outcome.point, system.equations.independent
-    message = f"Reached {t} = {problem.t[-1]:.6g} in {outcome.steps} steps, {outcome.method}."
-    if outcome.failure:
-        message = f"At {t} = {time:.9g}, near {x} = {place:.6g}, {outcome.failure}."
-    formulas = by_unknown(system, initial)
-    result = Evolution(
-        t=problem.t,
-        x=problem.x,
-        u=problem.u if len(system.unknowns) > 1 else problem.u[0],
-        unknowns=system.unknowns,
-        success=not outcome.failure,
-        message=message,
-        steps=outcome.steps,
-        _group=group,
-        _boundary=boundary if problem.wall_functions else None,
-        _run={
-            "solver": "evolve",
-            "equations": system.texts,
-            "dependent": system.unknowns,
-            "independent": system.equations.independent,
-            "parameters": problem.parameters,
-            "initial": {name: given for name, given in formulas.items() if isinstance(given, str)},
-            "boundary": "periodic" if walls is None else None if walls.called else walls.texts,
-            "order": problem.order,
-            "tol": problem.tol,
-            "step": problem.step,
-        },
-    )
-    roughness, rough_place, rough_time = outcome.roughness
+        outcome, reached = _to_accuracy(reading, accuracy)
+        success, warnings = not outcome.failure and reached <= accuracy, []
+        if not outcome.failure:
+            outcome, warnings = _with_verdict(problem, outcome, reached, accuracy)
+    result = _result(reading, outcome, boundary, accuracy, success)
     if outcome.failure and on_breakdown == "raise":
-        node = int(np.abs(problem.x[outcome.kept - 1] - place).argmin())
-        advice = 'Use on_breakdown="mask" to get the times before that, with NaN after them.'
-        index = min(outcome.kept, len(problem.t) - 1), node
-        raise BreakdownError(f"{message} {advice}", index, (place, time), result)
-    if roughness > _ROUGH and not outcome.failure:
-        warn(
-            f"The mesh is too coarse for the solution near {x} = {rough_place:.6g} at "
-            f"{t} = {rough_time:.6g}: wiggles from node to node reach {roughness:.0%} of "
-            "its range, as at a shock or in an unstable scheme. Use more nodes, or add viscosity."
+        place, last = (
+            outcome.failure.place,
+            [axis[outcome.kept - 1] for axis in result.nodes.values()],
         )
+        node = (int(np.abs(axis - at).argmin()) for axis, at in zip(last, place, strict=True))
+        advice = 'Use on_breakdown="mask" to get the times before that, with NaN after them.'
+        index, point = (
+            (min(outcome.kept, len(problem.t) - 1), *node),
+            (*place, outcome.failure.time),
+        )
+        raise BreakdownError(f"{result.message} {advice}", index, point, result)
+    for warning in (*outcome.report.warnings, *warnings):
+        warn(warning)
     return result
+
+
+def _to_accuracy(reading: Reading, accuracy: float) -> tuple[Outcome, float]:
+    problem = reading.problem
+    if problem.order == "spectral":
+        problem = replace(problem, order=8)
+    return refined_to(problem, reading.nodes[0], accuracy)
+
+
+def _with_verdict(
+    problem: InitialValueProblem, outcome: Outcome, reached: float, accuracy: float
+) -> tuple[Outcome, list[str]]:
+    """Adds a note on the error, and returns any warnings."""
+    shape = [axis.shape[1] for axis in outcome.levels.nodes]
+    error = (
+        f"about {reached:.1e} of the largest value" if reached < 1 else "unknown, and may be large"
+    )
+    finding = f"on {' x '.join(map(str, shape))} nodes, the error is {error}."
+    turned = turned_wall(problem.with_cells([count - 1 for count in shape]), outcome)
+    if reached <= accuracy:
+        return outcome.with_note(finding.capitalize()), [turned] if turned else []
+    missed = f"accuracy={accuracy:g} was not reached: {finding}"
+    causes = "The solution may be rough or chaotic, or rounding be in the way."
+    return outcome.with_note(missed), [f"{missed} {turned or causes}"]
+
+
+def _result(
+    reading: Reading, outcome: Outcome, boundary: Boundary, accuracy: float | None, success: bool
+) -> Evolution:
+    problem, levels, failure = reading.problem, outcome.levels, outcome.failure
+    time, notes = problem.system.t, outcome.report.notes
+    message = (
+        f"Reached {time} = {problem.t[-1]:.6g} in {outcome.steps} steps, {outcome.report.method}."
+    )
+    if failure:
+        place = place_in_words(problem, failure.place)
+        message = f"At {time} = {failure.time:.9g}, near {place}, {failure.cause}."
+        posed = problem.with_cells([axis.shape[1] - 1 for axis in levels.nodes])
+        notes = tuple(filter(None, [turned_wall(posed, outcome)]))
+    run = reading.record
+    if accuracy is not None:
+        run = run | {"order": order_for(levels.points), "tol": min(problem.tol, accuracy)}
+    return evolution_of(
+        _at_the_users_nodes(reading, levels) if accuracy else levels.facing(reading.nodes),
+        levels,
+        success=success,
+        message=" ".join((message, *notes)),
+        steps=outcome.steps,
+        _group=outcome.report.group,
+        _run=run,
+        _boundary=boundary if problem.wall_functions else None,
+        _fields=reading.fields,
+    )
+
+
+def _at_the_users_nodes(reading: Reading, levels: Levels) -> Levels:
+    """The first level has the data themselves, since those need not be smooth."""
+    problem, nodes, count = reading.problem, reading.nodes, len(levels.t)
+    values = np.stack([levels.at(k, nodes) for k in range(count)], axis=1)
+    for name in problem.system.needs_data:
+        if name in problem.initial:
+            values[levels.names.index(name), 0] = problem.initial[name].on(nodes, problem.t[0])
+    return replace(levels, nodes=tuple(np.tile(axis, (count, 1)) for axis in nodes), values=values)

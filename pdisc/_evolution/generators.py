@@ -4,29 +4,36 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import sympy
 from scipy.sparse.csgraph import connected_components
 from sympy import Expr, Symbol
+from sympy.core.function import AppliedUndef
 
 from pdisc._algebra.normal_form import NormalForm
 from pdisc._formula.equations import Equations
-from pdisc._formula.printing import text
+from pdisc._formula.printing import brief, text
 from pdisc._formula.symbolic import as_text, from_stored, names, substitute
 from pdisc._jit.graph import evaluate
 from pdisc._jit.line import line_input
 from pdisc._jit.lowering import Lowering
 from pdisc._runtime.arrays import Floats
 from pdisc._runtime.errors import InputError, UndecidedError
+from pdisc._runtime.time_limit import work_limit
 from pdisc.theory import PseudoGroup, Verdict
 from pdisc.theory._inside import chart_of
+from pdisc.theory._lie.finder import find
+from pdisc.theory._lie.printing import shown
+from pdisc.theory._symmetries import restricted
 
-from .equation import values_of, with_values
+from .inputs.formulas import values_of, with_values
 
 Components: TypeAlias = dict[Expr, Expr]  # of a generator, by variable
 Derivatives: TypeAlias = Sequence[tuple[Symbol, ...]]  # each is a component, then its variables
+
+_WORK_OF_A_LIST = 300_000  # of all symmetries, for a message alone: half a second
 
 
 def is_zero(expr: Expr) -> bool:
@@ -68,7 +75,8 @@ def has_translation(generators: Mapping[str, Components], variable: Symbol) -> b
 
 def blocks_of(unknowns: Sequence[Symbol], generators: Sequence[Components]) -> tuple[int, ...]:
     """A number for each unknown, the same for those that the generators mix."""
-    mixed = [[any(c[u].has(v) for c in generators) for v in unknowns] for u in unknowns]
+    held = [set().union(*(names(c[u]) for c in generators)) for u in unknowns]
+    mixed = [[v in own for v in unknowns] for own in held]
     return tuple(map(int, connected_components(np.array(mixed), directed=False)[1]))
 
 
@@ -164,10 +172,48 @@ def group_from_record(record: Mapping[str, Any]) -> PseudoGroup:
     )
 
 
+class Demand(NamedTuple):
+    """Derivatives of a generator's components that must vanish, and what happens otherwise."""
+
+    vanishing: Derivatives
+    reason: str
+
+
+def group_meeting(equations: Equations, demands: Sequence[Demand]) -> PseudoGroup:
+    """The symmetries that meet the demands. The work is counted, and no clock is started."""
+    conditions = (
+        (variable.name, tuple(symbol.name for symbol in by))
+        for demand in demands
+        for variable, *by in demand.vanishing
+    )
+    if (found := restricted(equations, conditions)).group is None:
+        raise InputError(found.obstacle)
+    return found.group
+
+
+def left_out(
+    equations: Equations, kept: PseudoGroup | None, demands: Sequence[Demand]
+) -> tuple[str, ...]:
+    """A sentence on the symmetries that are not `kept`, with the demand that each one fails."""
+    lost: dict[str, list[str]] = {}
+    try:
+        with work_limit(_WORK_OF_A_LIST):
+            for generator in find(equations, every_factor=False).generators:
+                components = dict(generator.components)
+                reasons = [d.reason for d in demands if not all_vanish(components, d.vanishing)]
+                if any(rate.atoms(AppliedUndef) for rate in components.values()):
+                    reasons = ["only special cases of a function can be kept"]
+                if reasons or kept is None:
+                    reason = reasons[0] if reasons else "no usable group was found"
+                    lost.setdefault(reason, []).append(brief(shown(components)))
+    except (InputError, UndecidedError, ArithmeticError, RecursionError):
+        return ("The equation may have more symmetries: the search for all of them was given up.",)
+    words = "; ".join(f"{' and '.join(fields)}, since {why}" for why, fields in lost.items())
+    return (f"Symmetries left out: {words}.",) if lost else ()
+
+
 def found_groups(equations: Equations, ladder: Iterable[Derivatives]) -> Iterator[PseudoGroup]:
     """The symmetries for which ever more derivatives of the components vanish."""
-    from pdisc.theory._symmetries import restricted
-
     vanishing: list[tuple[str, tuple[str, ...]]] = []
     for rung in ladder:
         vanishing += [(variable.name, tuple(s.name for s in by)) for variable, *by in rung]

@@ -1,130 +1,160 @@
-"""The arguments of `evolve`, checked, and what a run on them reports."""
+"""A problem for `evolve`, in a form that can be posed again on another mesh."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
+from sympy import Expr
 
-from pdisc._formula.data import Data, values_on
-from pdisc._problem.mesh import checked_nodes
 from pdisc._runtime.arrays import Floats
-from pdisc._runtime.errors import InputError, suggestion
+from pdisc._runtime.errors import InputError
 
 from .equation import System
-from .walls import Walls
+from .inputs.data import Given
+from .inputs.walls import Walls
+from .switches import Features, features, joined, sampled_features
 
-Initial: TypeAlias = "Data | ArrayLike | Mapping[str, Data | ArrayLike]"
+if TYPE_CHECKING:
+    from pdisc._derive.derivation import Derivation
+    from pdisc.theory import PseudoGroup
+
+PLACES_EXAMINED = (0.0731, 0.2913, 0.5207, 0.7129, 0.9371)  # as shares of each axis
 
 
-@dataclass(frozen=True, kw_only=True)
-class Problem:
-    """A run fills the rows of `x[k, i]` and `u[unknown, k, i]` after the first."""
-
+@dataclass(frozen=True, kw_only=True, eq=False)
+class InitialValueProblem:
     system: System
+    axes: tuple[Floats, ...]  # even and rising, with both ends
+    t: Floats  # rising or falling
+    initial: Mapping[str, Given]  # by quantity; those that need no data may have some
+    parameters: Mapping[str, float]  # with the parts of the complex ones
+    coefficients: Mapping[str, Given]  # by the user's names
     walls: Walls | None
-    wall_functions: list[Callable[..., Floats]]  # of x and t; each gives two of `walls.called`
-    parameters: dict[str, float]
-    t: Floats
-    x: Floats
-    u: Floats
-    order: int
+    wall_functions: Sequence[tuple[Callable[..., Any], bool]]  # of x and t, and if it has two parts
+    order: int | Literal["spectral"]
     tol: float
     step: float | None
+    group: PseudoGroup | str | None
+    drift: Mapping[str, Expr]  # by axis, in time alone
+    derivation: Derivation | None
     workers: int | None
     progress: bool
+    is_trial: bool = False  # a run that only checks another, whose input has been examined
+    memo: dict[str, Any] = field(default_factory=dict)  # shared with those trials
 
-    def ask_wall_functions(self, time: float, values: Floats) -> None:
-        for k, function in enumerate(self.wall_functions):
-            values[2 * k : 2 * k + 2] = [function(end, time) for end in self.x[0, [0, -1]]]
+    @property
+    def direction(self) -> int:
+        return 1 if self.t[1] > self.t[0] else -1
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes))
 
-class Outcome(NamedTuple):
-    kept: int  # the rows that are filled
-    steps: int
-    method: str
-    roughness: tuple[float, float, float]  # the sawtooth's greatest share, its place and its time
-    failure: str = ""
-    point: tuple[float, float] = (np.nan, np.nan)  # its place and time
+    @property
+    def periodic(self) -> bool:
+        return self.walls is None
 
+    @property
+    def centre(self) -> tuple[float, ...]:
+        return tuple((axis[0] + axis[-1]) / 2 for axis in self.axes)
 
-NOT_FINITE = "the solution blew up, or left the domain of the equation"
-STEP_VANISHED = (
-    "the step vanished, as at a blow-up or where the equation or a wall's value is singular"
-)
-NO_FRAME = "the moving frame ceased to exist; try a finer mesh, a smaller step or a smaller group"
-NO_CONVERGENCE = (
-    "Newton's method did not converge; the solution may blow up, or the step be too long"
-)
-
-
-def increasing(name: str, given: ArrayLike) -> Floats:
-    nodes = checked_nodes(name, given)
-    if nodes[1] < nodes[0]:
-        raise InputError(f"{name} must increase.")
-    return nodes
-
-
-def even_nodes(given: ArrayLike, least: int) -> Floats:
-    x = increasing("x", given)
-    if len(x) < least:
-        raise InputError(f"x has {len(x)} nodes, but this equation needs {least} at this order.")
-    spacing = (x[-1] - x[0]) / (len(x) - 1)
-    misplaced = np.abs(x - (x[0] + spacing * np.arange(len(x))))
-    if misplaced.max() > min(0.01 * spacing, 1e-6 * max(-x[0], x[-1])):  # single precision passes
-        node = int(misplaced.argmax())
-        raise InputError(
-            f"x must be evenly spaced, as from np.linspace, but x[{node}] = {x[node]:.6g} is off "
-            f"by {misplaced[node]:.2g}."
+    def with_cells(self, cells: Sequence[int], **changes: Any) -> InitialValueProblem:
+        axes = (
+            axis if count + 1 == len(axis) else np.linspace(axis[0], axis[-1], count + 1)
+            for axis, count in zip(self.axes, cells, strict=True)
         )
-    return x
+        return replace(self, axes=tuple(axes), **changes)
 
-
-def by_unknown(system: System, initial: Initial) -> dict[str, Data | ArrayLike]:
-    unknowns = system.unknowns
-    if not isinstance(initial, Mapping):
-        if len(unknowns) > 1:
-            raise InputError(
-                f"initial must be a dict, with an entry for each of {', '.join(unknowns)}."
+    def initial_rows(self) -> Floats:
+        """[row, node, ...], as `System.rows` lists them. A row without data is zero."""
+        rows = np.zeros((len(self.system.rows), *self.shape))
+        for name, real, imaginary in self.system.quantities:
+            if name in self.initial:
+                values = self.initial[name].on(self.axes, self.t[0])
+                rows[real] = values.real
+                if imaginary is not None:
+                    rows[imaginary] = values.imag
+        if (size := max(rows.max(), -rows.min())) and not 1e-130 < size < 1e130:
+            raise InputError(  # since errors are squared
+                f"The initial values reach {size:.1e}, which is out of range: rescale them."
             )
-        return {unknowns[0]: initial}
-    given = {str(name): value for name, value in initial.items()}
-    if set(given) != set(unknowns):
-        stray = min(set(given) - set(unknowns), default="")
-        raise InputError(
-            f"initial has {', '.join(given) or 'no entry'}, but the unknowns are "
-            f"{', '.join(unknowns)}.{suggestion(stray, unknowns)}"
-        )
-    return {name: given[name] for name in unknowns}
+        return rows
+
+    @property
+    def has_unsteady_coefficients(self) -> bool:
+        return any(given.takes_time for given in self.coefficients.values())
+
+    def coefficient_rows(self, time: float) -> Floats:
+        """[coefficient, node, ...], as `System.coefficients` lists them."""
+        parts = {name: both for name, *both in self.system.equations.parts}
+        rows = np.empty((len(self.system.coefficients), *self.shape))
+        for name, given in self.coefficients.items():
+            values = given.on(self.axes, time if given.takes_time else self.t[0])
+            for part, own in zip(parts.get(name, [name]), (values.real, values.imag), strict=False):
+                rows[self.system.coefficients.index(part)] = own
+        return rows
+
+    def wall_values(self, time: float) -> list[float]:
+        """The values of `walls.called`."""
+        found = []
+        for function, is_complex in self.wall_functions:
+            ends = [function(self.axes[0][end], time) for end in (0, -1)]
+            if not is_complex and any(end.imag for end in ends):
+                raise InputError("A wall's value turns complex: give complex initial data.")
+            found += [end.real for end in ends] + [end.imag for end in ends if is_complex]
+        return found
+
+    def features_in_time(self) -> Features:
+        """The jumps and pulses of the equations and the walls."""
+        if "features" not in self.memo:
+            self.memo["features"] = joined([*self._of_formulas(), *self._of_callables()])
+        found: Features = self.memo["features"]
+        return found
+
+    def _of_formulas(self) -> list[Features]:
+        system, ends, found = self.system, (self.t[0], self.t[-1]), []
+        if any(expr.has(system.t) for expr in system.formulas):
+            for share in PLACES_EXAMINED:
+                places = (axis[0] + share * (axis[-1] - axis[0]) for axis in self.axes)
+                known = dict(zip(map(str, system.space), places, strict=True))
+                found.append(
+                    features(system.formulas, system.t, ends, {**self.parameters, **known})
+                )
+        for side, conditions in enumerate(self.walls.conditions if self.walls else ()):
+            known = {**self.parameters, system.space[0].name: self.axes[0][-side]}
+            found.append(features(conditions, system.t, ends, known))
+        return found
+
+    def _of_callables(self) -> list[Features]:
+        functions = [
+            partial(function, self.axes[0][end])
+            for function, _ in self.wall_functions
+            for end in (0, -1)
+        ]
+        functions += [
+            partial(given.source, *(axis[0] + share * np.ptp(axis) for axis in self.axes))
+            for given in self.coefficients.values()
+            if given.takes_time
+            for share in PLACES_EXAMINED
+        ]
+        return [sampled_features(function, (self.t[0], self.t[-1])) for function in functions]
 
 
-def initial_level(
-    system: System, initial: Initial, x: Floats, time: float, parameters: Mapping[str, float]
-) -> Floats:
-    """A formula may hold the time as well, so an exact solution can be given as it stands."""
-    axis, constants = {system.x.name: x}, {**parameters, system.t.name: time}
-    entries = by_unknown(system, initial).items()
-    level = np.array([values_on(f"The initial {n}", f, axis, constants) for n, f in entries])
-    if (size := np.abs(level).max()) and not 1e-130 < size < 1e130:  # errors are squared
-        raise InputError(
-            f"The initial values reach {size:.1e}, which is out of range: rescale them."
-        )
-    return level
-
-
-def require_periodic(system: System, level: Floats) -> None:
+def require_periodic(name: str, u: Floats) -> None:
     """Tails that differ a little pass, unless the data go on to the first value one node late."""
-    for name, u in zip(system.unknowns, level, strict=True):
-        gap = abs(u[-1] - u[0])
-        if gap <= 1e-12 * abs(u[0]) or gap <= 1e-12 * (size := np.abs(u).max()):
-            continue
-        late = abs(4 * u[-1] - 6 * u[-2] + 4 * u[-3] - u[-4] - u[0]) < 0.2 * gap  # by a cubic
-        if late or gap > 1e-4 * np.ptp(u) + 1e-7 * size:
-            raise InputError(
-                f"The initial {name} is not periodic: it is {u[0]:.10g} at the first node and "
-                f"{u[-1]:.10g} at the last. x must include both ends of the period, so do not use "
-                "endpoint=False. For data between walls, give boundary=."
-            )
+    gap = abs(u[-1] - u[0])
+    if gap <= 1e-12 * abs(u[0]) or gap <= 1e-12 * (size := np.abs(u).max()):
+        return
+    late = (
+        len(u) > 4 and abs(4 * u[-1] - 6 * u[-2] + 4 * u[-3] - u[-4] - u[0]) < 0.2 * gap
+    )  # a cubic
+    if late or gap > 1e-4 * np.abs(u - u[0]).max() + 1e-7 * size:
+        raise InputError(
+            f"The initial {name} is not periodic: it is {u[0]:.10g} at the first node and "
+            f"{u[-1]:.10g} at the last. x must include both ends of the period, so do not use "
+            "endpoint=False. For data between walls, give boundary=."
+        )

@@ -16,7 +16,8 @@ from pdisc._problem.mesh import checked_nodes
 from pdisc._runtime.errors import BreakdownError, InputError, one_of
 from pdisc.theory import PseudoGroup
 
-from .equation import (
+from .generators import checked_group
+from .inputs.formulas import (
     checked_parameters,
     equations_of,
     finite_number,
@@ -24,7 +25,6 @@ from .equation import (
     positive_number,
     special_values,
 )
-from .generators import checked_group
 from .ode.frame import Ode, frame_of, ode_of
 from .ode.steps import Stepper
 from .results import Trajectory

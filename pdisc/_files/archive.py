@@ -16,7 +16,7 @@ from pdisc._version import __version__
 
 from .grids import AnyResult
 
-FORMAT_VERSION = 2  # the newest
+FORMAT_VERSION = 3  # the newest
 
 
 def result_of(entries: Mapping[str, object]) -> AnyResult:

@@ -14,7 +14,7 @@ from evolution_cases import (
 )
 
 import pdisc
-from pdisc._evolution.loop.run import IMPLICIT_STAGES, IMPLICIT_THIRD_ORDER
+from pdisc._evolution.steppers.tableau import IMPLICIT_STAGES, IMPLICIT_THIRD_ORDER
 from pdisc._formula.data import as_function
 from pdisc._jit import compiler
 
@@ -246,8 +246,6 @@ def test_threads_do_not_change_the_result():
 
 @pytest.mark.parametrize("boundary", ["periodic", pytest.param("2", marks=slow)])
 def test_numpy_serves_without_llvmlite(boundary, monkeypatch):
-    from pdisc._evolution.loop import lines
-
     def run():
         options = {"boundary": boundary, "parameters": NU, "group": pdisc.groups.burgers}
         return [
@@ -258,7 +256,6 @@ def test_numpy_serves_without_llvmlite(boundary, monkeypatch):
     compiled = run()
     monkeypatch.setattr(compiler, "llvm", lambda: None)
     monkeypatch.setattr(compiler, "_told_of_llvmlite", False)
-    monkeypatch.setattr(lines, "_cached_lines", lines.Lines)
     with pytest.warns(UserWarning, match="llvmlite"):
         for own, other in zip(run(), compiled, strict=True):
             assert np.abs(own.u - other.u).max() < 1e-10

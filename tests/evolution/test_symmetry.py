@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pdisc
-from pdisc._evolution import evolve as module
+from pdisc._evolution.inputs import reading
 
 few = settings(max_examples=8, deadline=None, derandomize=True)
 shifts, scales = st.floats(-5, 5), st.floats(0.5, 2)
@@ -107,9 +107,9 @@ def front_seen_by(v, p, group):
     paths = tuple(end * (1 + sympy.Symbol("p") * t) + sympy.Symbol("v") * t for end in (-2, 2))
     old_x, old_t = "((x - v*t)/(1 + p*t))", "(t/(1 + p*t))"
     exact = f"(0.5 - tanh(({old_x} - {old_t}/2)/0.4))/(1 + p*t) + p*{old_x} + v"
-    read = module.read_walls
+    read = reading.walls_of
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(module, "read_walls", lambda *a: (replace(read(*a)[0], paths=paths), []))
+        patch.setattr(reading, "walls_of", lambda *a: replace(read(*a), paths=paths))
         return pdisc.evolve(
             BURGERS,
             np.linspace(-2, 2, 49),

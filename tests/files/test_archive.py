@@ -146,7 +146,7 @@ def test_a_file_cut_short(saved, length):
 @pytest.mark.parametrize(
     "changes, cause",
     [
-        ({"format_version": 3, "run": None}, "version 3, which is newer.*upgrade"),
+        ({"format_version": 4, "run": None}, "version 4, which is newer.*upgrade"),
         ({"format_version": None}, "not an .npz file from pdisc"),
         ({"format_version": "1"}, "not one int"),
         ({"u": None}, "lacks the entry 'u'"),

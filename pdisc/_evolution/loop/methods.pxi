@@ -53,13 +53,16 @@ cdef inline void substitute(const double *factors, const int *pivots, Py_ssize_t
 cdef class Methods(Sweeper):
     cdef bint periodic
     cdef Py_ssize_t halo, block_count
-    cdef Py_ssize_t *block_of  # unknowns that the group mixes are measured together
-    cdef double tol
-    # From rest, the relative error does not fall with the step. So an unknown is not judged until
-    # this time, which is a moment after it was last seen at rest.
-    cdef double *excused_until
-    cdef double *lab
-    cdef object wall_values  # a Python function of the time, if the user gave one
+    cdef Py_ssize_t *block_of  # rows that the group mixes are measured together
+    cdef Py_ssize_t *rate_of  # for a block such as that of u_t, the block of u; else -1
+    cdef Py_ssize_t *constrained  # for each row, whether it has a constraint and no rate
+    cdef double *allowed  # for each block, the square of the error that the last measure allowed
+    cdef double tol, duration
+    # From rest, the relative error does not fall with the step. So a row is not judged until this
+    # time, which is a moment after it was last seen at rest.
+    cdef double *unjudged_until
+    cdef double *lab  # the level as the user sees it
+    cdef object callback  # a Python function of the time, which renews what callables give
     cdef public object error  # what that raised
     cdef bint failed
     cdef double asked_time
@@ -74,20 +77,22 @@ cdef class Methods(Sweeper):
     cdef factor_fn dgbtrf
     cdef double[:, ::1] tableau
 
-    cdef void fill(self, double *level, double clock, bint with_data=True) noexcept nogil:
+    cdef void fill(self, double *level, double clock) noexcept nogil:
         """Set the clock and the ghost values, and make `level` the first source."""
+        self.constants[<int>CLOCK], self.sources[0] = clock, level
+        if self.callback is not None and not self.failed:
+            self.scalars(TIMES)
+            if self.results[<int>TIME] != self.asked_time:
+                self.asked_time = self.results[<int>TIME]
+                with gil:
+                    self.call_back(self.asked_time)
+        self.extend(level, GHOSTS)
+
+    cdef void extend(self, double *level, Kind at_walls) noexcept nogil:
         cdef Py_ssize_t a, k
         cdef double *row
-        self.constants[<int>CLOCK], self.constants[<int>WALL_DATA] = clock, with_data
-        self.sources[0] = level
         if not self.periodic:
-            if with_data and self.wall_values is not None and not self.failed:
-                self.scalars(TIMES)
-                if self.results[<int>TIME] != self.asked_time:
-                    self.asked_time = self.results[<int>TIME]
-                    with gil:
-                        self.ask_wall_values(self.asked_time)
-            self.scalars(GHOSTS)
+            self.scalars(at_walls)
         for a in range(self.unknowns):
             row = level + a * self.pitch
             for k in range(self.halo):
@@ -97,19 +102,19 @@ cdef class Methods(Sweeper):
                     row[-1 - k] = self.results[a * self.halo + k]
                     row[self.count + k] = self.results[(self.unknowns + a) * self.halo + k]
 
-    cdef void ask_wall_values(self, double time) noexcept:
+    cdef void call_back(self, double time) noexcept:
         try:
-            self.wall_values(time)
+            self.callback(time)
         except BaseException as error:  # it cannot pass through C, so the caller raises it
             self.error, self.failed = error, True
 
     cdef void euler(self, int target, int start, double factor, int at,
-                    double clock) noexcept nogil:
-        """target = start + factor*f(at)"""
+                    double clock, Kind kind=EULER) noexcept nogil:
+        """target = start + factor*f(at); or, for the kind RESIDUAL, that less `at`."""
         self.fill(self.levels[at], clock)
         self.sources[1], self.targets[0] = self.levels[start], self.levels[target]
         self.constants[<int>FACTOR] = factor
-        self.sweep(EULER, STORED)
+        self.sweep(kind, STORED)
 
     cdef double measured(self, Kind kind, const double *level) noexcept nogil:
         """An error over what is allowed: tol times the standard deviation of `level`.
@@ -126,15 +131,18 @@ cdef class Methods(Sweeper):
         for block in range(self.block_count):
             error, judged, allowed = 0, False, 1e-290  # the squares of smaller values underflow
             for a in range(self.unknowns):
-                if self.block_of[a] == block:
+                if self.block_of[a] == block and not self.constrained[a]:
                     size = fabs(level[a * self.pitch]) + fabs(self.lab[a * self.pitch])
                     error += sums[3 * a]
-                    judged |= self.constants[<int>GOAL] > self.excused_until[a]
+                    judged |= self.constants[<int>GOAL] > self.unjudged_until[a]
                     # A level that is flat is measured against its rise in this step.
                     rise = level[a * self.pitch] - self.levels[<int>STATE][a * self.pitch]
                     spread = fabs(sums[3 * a + 2] - sums[3 * a + 1] ** 2 / self.count)
                     allowed += self.tol**2 * spread
                     allowed += self.count * ((self.tol * rise) ** 2 + (ROUNDING * size) ** 2)
+            if self.rate_of[block] >= 0:  # near rest, u_t matters only by what it does to u
+                allowed += self.allowed[self.rate_of[block]] / self.duration**2
+            self.allowed[block] = allowed
             if not isfinite(error + allowed):
                 return INFINITY
             if judged:
@@ -186,8 +194,8 @@ cdef class Methods(Sweeper):
                 self.packed[column] = 1
                 column += colours
             self.unpack(probe)
-            self.fill(probe, clock, False)
-            self.sources[0], self.sources[1], self.targets[0] = self.levels[at], probe, product
+            self.sources[1], self.targets[0] = probe, product
+            self.extend(probe, GHOST_TANGENT)
             self.constants[<int>FACTOR] = factor
             self.sweep(TANGENT, STORED)
             self.pack(product)
@@ -260,8 +268,7 @@ cdef class Methods(Sweeper):
                 if not renewals or not self.factor(at, factor, clock):
                     return False
                 renewals, last = renewals - 1, INFINITY
-            self.euler(CHANGE, KNOWN, factor, at, clock)
-            self.add(CHANGE, -1, at)
+            self.euler(CHANGE, KNOWN, factor, at, clock, RESIDUAL)
             size = self.solve_change(at)
             if size < last:
                 self.add(at, 1, CHANGE)
@@ -276,8 +283,8 @@ cdef class Methods(Sweeper):
         return False
 
     cdef double implicit_step(self, double span, bint checked) noexcept nogil:
-        """A diagonally implicit step, and its error. The tableau is described in run.py."""
-        cdef int k
+        """A diagonally implicit step, and its error. The tableau is described in runge_kutta.py."""
+        cdef Py_ssize_t k
         if self.contraction > 0.01:  # a new matrix then costs less than the iterations it saves
             self.factored = 0
         self.euler(STAGE, STATE, span, STATE, 0)
@@ -291,4 +298,31 @@ cdef class Methods(Sweeper):
             return 0
         self.combine(CHANGE, &self.tableau[<int>STAGES, 0], STAGES)
         self.add(CHANGE, -1, STATE)
+        for k in range(self.unknowns):
+            if self.constrained[k]:
+                memset(self.levels[<int>CHANGE] + k * self.pitch, 0, self.count * sizeof(double))
         return self.solve_change(RESULT)  # the division damps the stiff part of the estimate
+
+    cdef bint meet_constraints(self, bint are_linear) noexcept nogil:
+        """Solve for the constrained rows of STATE, down to rounding, by Newton's method."""
+        cdef Py_ssize_t iteration, a, i
+        cdef double change, size, share, last = INFINITY
+        for iteration in range(60):
+            if not (are_linear and iteration) and not self.factor(STATE, 0, 0):
+                return False
+            self.euler(CHANGE, STATE, 0, STATE, 0, RESIDUAL)
+            self.solve_change(STATE)
+            share = 0
+            for a in range(self.unknowns):
+                change = size = 0
+                for i in range(a * self.pitch, a * self.pitch + self.count * self.constrained[a]):
+                    self.levels[<int>STATE][i] += self.levels[<int>CHANGE][i]
+                    change += fabs(self.levels[<int>CHANGE][i])
+                    size += fabs(self.levels[<int>STATE][i])
+                if not isfinite(size):
+                    return False
+                share = max(share, change / (size + 1e-9 * self.count))
+            if share < 1e-12 or last / 2 < share < 1e-6 or (are_linear and iteration > 0):
+                return True
+            last = share
+        return False

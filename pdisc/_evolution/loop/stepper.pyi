@@ -1,56 +1,55 @@
-from collections.abc import Callable
-from enum import IntEnum, auto
+from collections.abc import Callable, Mapping
+from enum import IntEnum
+from typing import Any
 
 from pdisc._runtime.arrays import Floats
 
-from .lines import Lines
+WIDEST_HALO: int
 
-class Kind(IntEnum):
-    TIMES = GHOSTS = ENTER = LEAVE = VELOCITY = NEWTON = auto()
-    EULER = FINISH = ERROR = TANGENT = MEASURE = LOOK = auto()
-
-class Scalar(IntEnum):
-    NOW = LEFT = SPACING = CELLS = GOAL = CLOCK = FACTOR = DRIFT = DAMPING = WALL_DATA = auto()
-    FIRST = SECOND = MEAN = SLOPE = SCALARS = auto()
-
-class Source(IntEnum):
-    NODE_NUMBERS = auto()
-
-class Status(IntEnum):
-    RUNNING = auto()
-    FINISHED = auto()
-    NOT_FINITE = auto()
-    STEP_VANISHED = auto()
-    NO_FRAME = auto()
-    NO_CONVERGENCE = auto()
-    NEEDS_MATRIX = auto()
+Kind = IntEnum(
+    "Kind",
+    "TIMES GHOSTS ENTER LEAVE VELOCITY NEWTON EULER FINISH ERROR LOOK RESIDUAL TANGENT "
+    "GHOST_TANGENT MEASURE KINDS",
+)
+Scalar = IntEnum(
+    "Scalar",
+    "NOW LEFT SPACING CELLS GOAL CLOCK FACTOR DRIFT DAMPING FIRST SECOND MEAN SLOPE SCALARS",
+)
+Source = IntEnum("Source", "FIXED")
+Row = IntEnum("Row", "NUMBERS WRAPPED_NUMBERS COEFFICIENTS")
+Status = IntEnum(
+    "Status",
+    "RUNNING ARRIVED NOT_FINITE STEP_VANISHED NO_FRAME NO_CONVERGENCE NO_CONSTRAINED_VALUES "
+    "NEEDS_MATRIX",
+)
 
 class Stepper:
-    error: BaseException | None
-    kept: int
     steps: int
     implicit_steps: int
-    now: float
+    may_be_implicit: bool
     sound_time: float
     busiest: float
-    roughest: tuple[float, float, float]
+    roughest: tuple[float, float, float, bool]
+    error: BaseException | None
     def __init__(
         self,
-        lines: Lines,
+        layout: Any,
         constants: Floats,
-        times: Floats,
-        u: Floats,
-        mesh: Floats,
+        rows: Floats,
+        end: float,
         *,
-        periodic: bool,
         tol: float,
         step: float,
         stiffening: float,
-        wall_values: Callable[[float], None] | None,
+        callback: Callable[[float], None] | None,
         workers: int,
     ) -> None: ...
-    def advance(self, work: float) -> Status: ...
+    def load(self, routines: Mapping[Kind, Any]) -> None: ...
+    def set_fixed(self, rows: Floats) -> None: ...
     def prepare_implicit(self, tableau: Floats, band: int) -> None: ...
+    def advance(self, goal: float, pause: float, work: float) -> Status: ...
+    def jump_to(self, time: float) -> None: ...
+    def read_level(self, rows: Floats) -> None: ...
     def first_stage_at_fault(self) -> list[float]: ...
     def assist(self) -> None: ...
     def dismiss(self) -> None: ...

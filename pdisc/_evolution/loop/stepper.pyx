@@ -1,6 +1,6 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
 # cython: initializedcheck=False, cpow=True
-"""The time loop of `evolve`. All that it knows of the equation and the group is in the lines.
+"""Many Runge-Kutta steps at once. All that it knows of the equation and the group is in the lines.
 
 Each choice that it makes rests on a number that is the same for all observers. Steps change by
 powers of 2^(1/4), so that rounding cannot steer them either.
@@ -24,12 +24,14 @@ cpdef enum Kind:  # the lines, which lines.py describes
     EULER
     FINISH
     ERROR
-    TANGENT
-    MEASURE
     LOOK
+    RESIDUAL
+    TANGENT
+    GHOST_TANGENT
+    MEASURE
     KINDS
 
-cpdef enum Scalar:  # the lines' first constants; one for each unknown follows, and then the user's
+cpdef enum Scalar:  # the lines' first constants; one for each row follows, and then the user's
     NOW  # the time of the level, and the first node and the spacing of its mesh
     LEFT
     SPACING
@@ -39,7 +41,6 @@ cpdef enum Scalar:  # the lines' first constants; one for each unknown follows, 
     FACTOR  # of the right side
     DRIFT  # the velocity of a periodic mesh in the frame
     DAMPING  # the bound on the spectral radius, which scales any artificial damping
-    WALL_DATA  # 1, or 0 for the homogeneous conditions
     FIRST  # the frame's parameters, less their values at the identity
     SECOND
     MEAN  # of the velocity in the frame, and its slope from node to node
@@ -47,26 +48,34 @@ cpdef enum Scalar:  # the lines' first constants; one for each unknown follows, 
     SCALARS
 
 cdef enum:  # the outputs of TIMES
-    REACH  # the frame's time from NOW to GOAL
+    SPAN  # the frame's time from NOW to GOAL
     PACE  # of the frame's time, at CLOCK
     TIME  # the user's time at CLOCK, how far the first node has moved by then, and the spacing
     SHIFT
     NEW_SPACING
 
 cpdef enum Source:
-    NODE_NUMBERS = 6  # the sources before it are levels
+    FIXED = 6  # the sources before it are levels
+
+cpdef enum Row:  # of that source
+    NUMBERS  # of the nodes
+    WRAPPED_NUMBERS  # the same, but within the period
+    COEFFICIENTS  # the first of them
 
 cpdef enum Status:
     RUNNING
-    FINISHED
+    ARRIVED
     NOT_FINITE
     STEP_VANISHED
     NO_FRAME
     NO_CONVERGENCE
+    NO_CONSTRAINED_VALUES
     NEEDS_MATRIX
 
 include "sweeps.pxi"
 include "methods.pxi"
+
+WIDEST_HALO = PADDING - 16
 
 # Steps times the spectral radius. The classical method is stable in a half disc of radius 2.6, and
 # up to 2.78 on both axes.
@@ -78,55 +87,80 @@ cdef Py_ssize_t LONGEST_GAP = 64  # in steps, between two looks at the level
 @cython.final
 @cython.no_gc_clear
 cdef class Stepper(Methods):
-    """Fills `u[unknown, k, node]` and `mesh[k] = (first node, spacing)` at `times[k]`."""
+    """`layout` is a `runge_kutta.Layout`. Load the lines and set the fixed rows before a step."""
 
-    cdef const double[::1] times
-    cdef double[:, :, ::1] u
-    cdef double[:, ::1] mesh
-    cdef bint framed, entered, stiff
-    cdef double duration, fixed_step, stiffening, lost_shift
+    cdef bint framed, entered, stiff, has_constraints, constraints_are_linear, is_consistent
+    cdef public bint may_be_implicit
+    cdef double end, fixed_step, stiffening, lost_shift
     cdef double step, radius  # in the user's time, so that they pass from one frame to the next
-    cdef double pace, sawtooth, earlier_time
-    cdef Py_ssize_t rough_unknown
-    cdef double *earlier  # each unknown's sawtooth at that time
-    cdef double *ranges
+    cdef double pace
+    cdef Py_ssize_t depths, bound_count
+    cdef Py_ssize_t *bound_places  # the row and the column of each bound
     cdef double *powers
-    cdef Py_ssize_t pending, gap, until_look, capped, patience, crawled
-    cdef readonly Py_ssize_t kept, steps, implicit_steps
+    cdef Py_ssize_t pending, gap, until_look, capped, patience, tiny_steps
+    cdef readonly Py_ssize_t steps, implicit_steps
     # The last time at which all was finite, and where the solution then changed fastest.
     cdef readonly double sound_time, busiest
-    cdef double rough_time, rough_place
+    # The largest lasting sawtooth, and what is needed to tell that it lasts.
+    cdef double sawtooth, rough_time, rough_place, earlier_time
+    cdef Py_ssize_t rough_row, earlier_step, first_step
+    cdef double *earlier  # each row's sawtooth at that time
+    cdef double *inherited  # and the largest that came from the data, or from a jump in time
+    cdef double *ranges
 
-    def __init__(self, lines, constants, times, u, mesh, *, bint periodic, double tol,
-                 double step, double stiffening, wall_values, workers):
-        super().__init__(lines, constants, u.shape[2] - 2 + periodic, not periodic, workers)
-        self.times, self.u, self.mesh, self.wall_values = times, u, mesh, wall_values
-        self.periodic, self.fixed_step, self.stiffening = periodic, step, stiffening
-        self.tol = max(tol, ROUNDING)
-        self.halo, self.framed = lines.halo, self.routines[<int>ENTER].function != NULL
-        self.block_count = max(lines.block_of) + 1
-        self.block_of = <Py_ssize_t *>self.allocate(self.unknowns)
-        self.ranges = <double *>self.allocate(self.unknowns)
-        self.excused_until = <double *>self.allocate(self.unknowns)
-        self.earlier = <double *>self.allocate(self.unknowns)
+    def __init__(self, layout, constants, const double[:, ::1] rows, double end, *, double tol,
+                 double step, double stiffening, callback, workers):
+        cdef Py_ssize_t a, k, unknowns = rows.shape[0]
+        self.periodic, self.framed, self.halo = layout.periodic, layout.framed, layout.halo
+        super().__init__(constants, rows.shape[1] - 2 + self.periodic, unknowns, layout.fixed_rows,
+                         workers)
+        self.tol, self.fixed_step, self.stiffening = max(tol, ROUNDING), step, stiffening
+        self.callback, self.asked_time = callback, INFINITY
+        self.block_of = self.copied(layout.block_of)
+        self.rate_of, self.block_count = self.copied(layout.rate_of), len(layout.rate_of)
+        self.constrained = self.copied(layout.constrained)
+        self.has_constraints = any(layout.constrained)
+        self.constraints_are_linear = layout.constraints_are_linear
+        self.depths, self.bound_count = layout.depths, len(layout.bounds)
+        self.bound_places = self.copied([k for place in layout.bounds for k in place])
+        self.ranges = <double *>self.allocate(unknowns)
+        self.unjudged_until = <double *>self.allocate(unknowns)
+        self.earlier = <double *>self.allocate(unknowns)
+        self.inherited = <double *>self.allocate(unknowns)
+        self.allowed = <double *>self.allocate(self.block_count)
         self.powers = <double *>self.allocate(2 * self.block_count)
         self.lab = self.levels[<int>LAB if self.framed else <int>STATE]
-        cdef Py_ssize_t a
-        for a in range(self.unknowns):
-            self.block_of[a], self.excused_until[a] = lines.block_of[a], -INFINITY
-            memcpy(self.lab + a * self.pitch, &self.u[a, 0, not periodic], 8 * self.count)
-        self.asked_time, self.duration = INFINITY, times[len(times) - 1] - times[0]
-        self.kept, self.gap, self.patience = 1, 1, 512  # steps that cost four implicit ones
-        self.sound_time, self.busiest = self.times[0], self.mesh[0, 0]
+        for a in range(unknowns):
+            self.unjudged_until[a] = -INFINITY
+            memcpy(self.lab + a * self.pitch, &rows[a, not self.periodic], 8 * self.count)
+        self.end, self.duration = end, end - self.constants[<int>NOW]
+        self.may_be_implicit, self.gap = True, 1
+        self.patience = 512  # steps that cost four implicit ones
+        self.sound_time, self.busiest = self.constants[<int>NOW], self.constants[<int>LEFT]
 
-    @property
-    def now(self):
-        return self.constants[<int>NOW]
+    cdef Py_ssize_t *copied(self, numbers) except NULL:
+        cdef Py_ssize_t k
+        cdef Py_ssize_t *copy = <Py_ssize_t *>self.allocate(len(numbers))
+        for k in range(len(numbers)):
+            copy[k] = numbers[k]
+        return copy
 
     @property
     def roughest(self):
-        """The largest lasting sawtooth over the greatest range so far, its place and its time."""
-        return self.roughness(), self.rough_place, self.rough_time
+        """The largest lasting sawtooth over the range, its place and time, and whether it grew."""
+        grew = self.sawtooth > 2 * self.inherited[self.rough_row]
+        return self.roughness(), self.rough_place, self.rough_time, grew
+
+    def read_level(self, double[:, ::1] rows):
+        """The first so many rows at all nodes, once `advance` has returned ARRIVED."""
+        cdef Py_ssize_t a
+        for a in range(rows.shape[0]):
+            memcpy(&rows[a, 0], self.lab + a * self.pitch - (not self.periodic), 8 * rows.shape[1])
+
+    def jump_to(self, double time):
+        self.constants[<int>NOW], self.first_step = time, self.steps
+        self.entered = self.is_consistent = False
+        self.until_look, self.factored = 0, 0
 
     def first_stage_at_fault(self):
         """The nodes at which the earliest such stage of the last attempt is not finite."""
@@ -137,12 +171,15 @@ cdef class Stepper(Methods):
                 return [self.place_of(i) for i in bad]
         return []
 
-    def advance(self, double work):
-        """Go on for about this many explicit steps."""
+    def advance(self, double goal, double pause, double work):
+        """Go on for about this many explicit steps, or until `goal`, or just past `pause`."""
         cdef Status status = RUNNING
         with nogil:
             while status == RUNNING and work > 0 and not self.failed:
-                status = self.attempt()
+                if self.constants[<int>NOW] < min(goal, pause):
+                    status = self.attempt(goal)
+                if status == RUNNING and self.constants[<int>NOW] >= min(goal, pause):
+                    status = self.arrive(self.constants[<int>NOW] >= goal)
                 work -= IMPLICIT_COST if self.stiff else 1
         return status
 
@@ -181,37 +218,56 @@ cdef class Stepper(Methods):
         speed += n * c[<int>SPACING] / self.duration
         return self.results[2] <= 1e-7 * speed
 
-    cdef double perron_root(self, const double *matrix) noexcept nogil:
+    cdef double perron_root(self, const double *bounds) noexcept nogil:
         """Of a matrix without negative entries, from above: (trace of M^12)^(1/12).
 
         Unlike a norm, that does not change when an unknown is scaled.
         """
-        cdef Py_ssize_t n = self.block_count, start, i, j, power
+        cdef Py_ssize_t n = self.block_count, start, i, power
         cdef double trace = 0
         cdef double *old = self.powers
         cdef double *new = self.powers + n
         if n == 1:
-            return matrix[0]
+            return bounds[0] if self.bound_count else 0
         for start in range(n):
             for i in range(n):
                 old[i] = i == start
             for power in range(12):
-                for i in range(n):
-                    new[i] = 0
-                    for j in range(n):
-                        new[i] += matrix[i * n + j] * old[j]
+                memset(new, 0, n * sizeof(double))
+                for i in range(self.bound_count):
+                    new[self.bound_places[2 * i]] += bounds[i] * old[self.bound_places[2 * i + 1]]
                 old, new = new, old
             trace += old[start]
         return trace ** (1.0 / 12)
 
     cdef double roughness(self) noexcept nogil:
-        return self.sawtooth / self.ranges[self.rough_unknown] if self.sawtooth else 0
+        return self.sawtooth / self.ranges[self.rough_row] if self.sawtooth else 0
+
+    cdef void note_roughness(self, Py_ssize_t row) noexcept nogil:
+        """A jump that diffusion smooths within some steps does no harm, so roughness must last."""
+        cdef double now = self.constants[<int>NOW], lasting = self.results[4 * row]
+        cdef bint is_first = self.steps == self.first_step
+        cdef Py_ssize_t a
+        if not (is_first or now >= self.end or (now - self.earlier_time) * self.radius > 20
+                or self.has_constraints and self.steps > self.earlier_step + 8):
+            return
+        if now < self.end:
+            lasting = min(lasting, self.earlier[row])
+        if not is_first and lasting > self.roughness() * self.ranges[row]:
+            self.sawtooth, self.rough_row = lasting, row
+            self.rough_time, self.rough_place = now, self.place_of(self.places[4 * row])
+        self.earlier_time, self.earlier_step = now, self.steps
+        for a in range(self.unknowns):
+            self.earlier[a] = self.results[4 * a]
+            if is_first:
+                self.inherited[a] = max(self.inherited[a], self.earlier[a])
 
     cdef bint look(self) noexcept nogil:
         """Bound the spectral radius, and note how rough the level is. False if it is not finite."""
-        cdef Py_ssize_t a, roughest = 0
-        cdef double roughness = 0, share, radius
+        cdef Py_ssize_t a, roughest = 0, first_bound = 4 * self.unknowns + 2 * self.depths
+        cdef double roughness = 0, share, radius, highest, lowest
         cdef double *found = self.results
+        cdef double *row
         self.fill(self.levels[<int>STATE], 0)
         self.sweep(LOOK, LARGEST)
         for a in range(self.unknowns):
@@ -219,29 +275,25 @@ cdef class Stepper(Methods):
                 if not self.steps:
                     self.busiest = self.place_of(self.places[4 * a + 3])
                 return False
-            self.ranges[a] = max(self.ranges[a], found[4 * a + 1] + found[4 * a + 2],
-                                 1e-9 * (fabs(found[4 * a + 1]) + fabs(self.lab[a * self.pitch])))
+            row = self.levels[<int>STATE] + a * self.pitch - 1  # from the left wall on
+            highest = max(found[4 * a + 1], row[0], row[self.count + 1])
+            lowest = min(-found[4 * a + 2], row[0], row[self.count + 1])
+            self.ranges[a] = max(self.ranges[a], highest - lowest,
+                                 1e-9 * (fabs(highest) + fabs(self.lab[a * self.pitch])))
             if found[4 * a + 3] == 0 and not self.fixed_step:
-                self.excused_until[a] = self.constants[<int>NOW] + 1e-3 * self.tol * self.duration
+                self.unjudged_until[a] = self.constants[<int>NOW] + 1e-3 * self.tol * self.duration
             share = found[4 * a] / self.ranges[a] if self.ranges[a] else 0
             if share > roughness:
                 roughness, roughest = share, a
+        for a in range(4 * self.unknowns, first_bound, 2):
+            if found[a + 1] > 0.01 * fabs(found[a]):  # a depth is negative in earnest
+                self.busiest = self.place_of(self.places[a + 1])
+                return False
         self.sound_time = self.constants[<int>NOW]
         self.busiest = self.place_of(self.places[4 * roughest + 3])
-        # A jump that diffusion smooths within some steps does no harm, so roughness must last.
-        cdef double lasting = found[4 * roughest]
-        cdef bint finished = self.kept == self.times.shape[0]
-        if finished or not self.steps or (self.sound_time - self.earlier_time) * self.radius > 20:
-            lasting = lasting if finished else min(lasting, self.earlier[roughest])
-            if self.steps and lasting > self.roughness() * self.ranges[roughest]:
-                self.sawtooth, self.rough_unknown = lasting, roughest
-                self.rough_time = self.sound_time
-                self.rough_place = self.place_of(self.places[4 * roughest])
-            self.earlier_time = self.sound_time
-            for a in range(self.unknowns):
-                self.earlier[a] = found[4 * a]
+        self.note_roughness(roughest)
 
-        radius = self.perron_root(found + 4 * self.unknowns) * self.pace
+        radius = self.perron_root(found + first_bound) * self.pace
         if not isfinite(radius):  # as for sqrt(u) at 0; the control of the error must do
             radius = self.radius
         if self.stiff or not fabs(radius - self.radius) <= 0.02 * radius:
@@ -251,27 +303,52 @@ cdef class Stepper(Methods):
         self.radius, self.until_look = radius, self.gap
         return True
 
-    cdef double reach(self, double goal) noexcept nogil:
+    cdef double span_to(self, double goal) noexcept nogil:
         """The frame's time from now to `goal`: infinite, if the frame ends before."""
         self.constants[<int>GOAL], self.constants[<int>CLOCK] = goal, 0
         self.scalars(TIMES)
         self.pace = self.results[<int>PACE]
-        return self.results[<int>REACH] if self.results[<int>REACH] > 0 else INFINITY
+        return self.results[<int>SPAN] if self.results[<int>SPAN] > 0 else INFINITY
 
-    cdef Status attempt(self) noexcept nogil:
-        cdef bint finished = self.kept == self.times.shape[0]
+    cdef Status prepare(self) noexcept nogil:
+        """Meet the constraints, and enter the frame."""
+        if self.has_constraints and not self.is_consistent:
+            if self.matrix == NULL:
+                return NEEDS_MATRIX
+            if not self.meet_constraints(self.constraints_are_linear):
+                return NO_CONSTRAINED_VALUES
+            self.is_consistent = True
         if not self.entered and not self.enter():
             return NO_FRAME
         self.entered = True
-        cdef double goal = self.times[self.kept - finished], reach = self.reach(goal)
-        if (self.until_look <= 0 or finished) and not self.look():
+        return RUNNING
+
+    cdef Status arrive(self, bint is_goal) noexcept nogil:
+        """Make the level fit to be read. At a mere pause, do nothing that could change the steps."""
+        cdef Status status
+        if is_goal:
+            self.is_consistent = False  # the steps meet the constraints only as tol asks
+            status = self.prepare()
+            if status != RUNNING:
+                return status
+            self.span_to(self.end)
+            if not self.look():
+                return NOT_FINITE
+        elif not self.framed:
+            self.fill(self.levels[<int>STATE], 0)
+        return ARRIVED
+
+    cdef Status attempt(self, double goal) noexcept nogil:
+        cdef Status status = self.prepare()
+        if status != RUNNING:
+            return status
+        cdef double whole = self.span_to(goal)
+        if self.until_look <= 0 and not self.look():
             return NOT_FINITE
-        if finished:
-            return FINISHED
         self.constants[<int>DAMPING] = self.radius / self.pace
         if self.fixed_step:
             return self.fixed_attempt(goal)
-        return self.controlled_attempt(goal, reach)
+        return self.controlled_attempt(goal, whole)
 
     cdef Status fixed_attempt(self, double goal) noexcept nogil:
         """Equal steps from one kept time to the next, no longer than was asked."""
@@ -280,10 +357,11 @@ cdef class Stepper(Methods):
             self.pending = <Py_ssize_t>ceil((goal - now) / self.fixed_step * (1 - 1e-9))
         if self.pending > 1:
             goal = now + (goal - now) / self.pending
-        span = self.reach(goal)
+        span = self.span_to(goal)
         if span == INFINITY:
             return NO_FRAME if goal > now else STEP_VANISHED
         self.stiff = span / self.pace * self.radius * self.stiffening > BARELY_STABLE
+        self.stiff |= self.has_constraints
         if not self.stiff:
             self.explicit_step(span, False)
         elif self.matrix == NULL:
@@ -293,36 +371,37 @@ cdef class Stepper(Methods):
         self.pending -= 1
         return self.accept(goal, span)
 
-    cdef Status controlled_attempt(self, double goal, double reach) noexcept nogil:
+    cdef Status controlled_attempt(self, double goal, double whole) noexcept nogil:
         cdef double now = self.constants[<int>NOW], span, error, growth
         cdef double cap = STABLE * self.pace / (self.radius * self.stiffening)
         if not self.step:  # the first
-            span = reach if reach < INFINITY else (goal - now) * self.pace
-            self.step = max(min(cap, 0.01 * reach, span), 1e-7 * span if reach < INFINITY else 0)
+            span = whole if whole < INFINITY else (goal - now) * self.pace
+            self.step = max(min(cap, 0.01 * whole, span), 1e-7 * span if whole < INFINITY else 0)
             self.step /= self.pace
         cdef double wanted = self.step * self.pace
-        span = min(wanted, reach)
+        span = min(wanted, whole)
         cdef bint stiff = span > (0.3 if self.stiff else 0.9) * IMPLICIT_COST * cap
+        stiff = self.has_constraints or stiff and self.may_be_implicit
         if stiff and self.matrix == NULL:
             return NEEDS_MATRIX
         self.stiff = stiff
         if not stiff:
             span = min(span, cap)
-        if reach > 1.01 * span:
-            self.constants[<int>CLOCK] = reach / 2 if reach < 1.9 * span else span
+        if whole > 1.01 * span:
+            self.constants[<int>CLOCK] = whole / 2 if whole < 1.9 * span else span
             self.scalars(TIMES)
             if not now < self.results[<int>TIME] < goal:  # beyond the end of the frame's time
                 return self.reject(span / 4)
             goal = self.results[<int>TIME]
-            reach = self.reach(goal)  # the same, but for the rounding of the time
+            whole = self.span_to(goal)  # the same, but for the rounding of the time
 
-        error = self.implicit_step(reach, True) if stiff else self.explicit_step(reach, True)
+        error = self.implicit_step(whole, True) if stiff else self.explicit_step(whole, True)
         growth = exp2(min(max(floor(-log2(error) - 0.6), -8), 8) / 4)  # the estimate is of order 4
         if error > 1:
-            return self.reject(reach * growth)
+            return self.reject(whole * growth)
         if stiff and growth < 1.3:
             growth = min(growth, 1)  # not worth a new matrix
-        self.step = max(reach * growth, wanted if growth >= 1 else 0) / self.pace
+        self.step = max(whole * growth, wanted if growth >= 1 else 0) / self.pace
 
         # When stability and not accuracy limits the steps, try an implicit one, ever more rarely.
         self.capped = self.capped + 1 if span == cap and not stiff else 0
@@ -330,10 +409,10 @@ cdef class Stepper(Methods):
             self.step, self.capped = IMPLICIT_COST * cap / self.pace, 0
             self.patience *= 2
         # Steps that are not zero, but would never arrive, as when sign(u) chatters.
-        self.crawled = self.crawled + 1 if goal - now < 1e-9 * self.duration else 0
-        if self.crawled > 100_000:
+        self.tiny_steps = self.tiny_steps + 1 if goal - now < 1e-9 * self.duration else 0
+        if self.tiny_steps > 100_000:
             return STEP_VANISHED
-        return self.accept(goal, reach)
+        return self.accept(goal, whole)
 
     cdef Status reject(self, double shorter) noexcept nogil:
         self.step, self.capped, self.until_look = shorter / self.pace, 0, 0
@@ -342,14 +421,11 @@ cdef class Stepper(Methods):
         return STEP_VANISHED
 
     cdef Status accept(self, double goal, double span) noexcept nogil:
-        """Come back from the frame, and keep the level if it is wanted."""
+        """Come back from the frame."""
         cdef double *c = self.constants
         cdef double *result = self.levels[<int>RESULT]
-        cdef bint wanted = goal == self.times[self.kept]
-        cdef Py_ssize_t a
-        if self.framed or wanted:
-            self.fill(result, span)
         if self.framed:
+            self.fill(result, span)
             self.targets[0] = self.lab
             self.sweep(LEAVE, STORED, 1)
         else:
@@ -369,10 +445,4 @@ cdef class Stepper(Methods):
         self.entered = False
         if not (c[<int>SPACING] > 0 and isfinite(shift)):
             return NO_FRAME if self.framed else NOT_FINITE
-        if wanted:
-            self.mesh[self.kept, 0], self.mesh[self.kept, 1] = c[<int>LEFT], c[<int>SPACING]
-            for a in range(self.unknowns):
-                memcpy(&self.u[a, self.kept, 0], self.lab + a * self.pitch - (not self.periodic),
-                       8 * self.u.shape[2])
-            self.kept += 1
         return RUNNING

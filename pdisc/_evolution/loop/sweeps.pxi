@@ -25,10 +25,10 @@ cdef extern from "threads.h" nogil:
 
 cdef enum:
     BLOCK = 1024  # nodes; a sum is taken block by block, so that threads do not change it
-    PADDING = 32  # beyond each end of a row: ghost values, and the lanes past the last node
+    PADDING = 48  # beyond each end of a row: ghost values, and the lanes past the last node
     LEVELS = 11
 
-cdef enum Outcome:
+cdef enum Reduction:  # what becomes of a line's outputs
     STORED
     SUMMED
     LARGEST
@@ -74,7 +74,7 @@ cdef class Sweeper:
     cdef Routine[KINDS] routines
     cdef double *constants
     cdef double *levels[LEVELS]
-    cdef const double *sources[NODE_NUMBERS + 1]
+    cdef const double *sources[FIXED + 1]
     cdef double *targets[2]
     cdef double *results  # of the last sum, maximum or scalar line
     cdef Py_ssize_t *places  # the nodes of the maxima
@@ -83,47 +83,55 @@ cdef class Sweeper:
     cdef double *scratch
     cdef void **pointers
     cdef list allocated
-    cdef object owners  # of the code and the constants
+    cdef list owners  # of the code and the constants
 
     # The sweep in hand, and the tickets for its parts, which are numbered on through all sweeps.
     cdef Routine *routine
-    cdef Outcome outcome
+    cdef Reduction reduction
     cdef Py_ssize_t margin
     cdef ptrdiff_t issued, taken, done, dismissed
 
-    def __init__(self, lines, double[::1] constants, Py_ssize_t count, Py_ssize_t first_node,
-                 Py_ssize_t workers):
-        cdef Py_ssize_t k, i, source, unknown, offset
-        cdef bint from_right
-        cdef Routine *routine
-        self.allocated, self.owners, self.constants = [], (lines, constants), &constants[0]
-        self.count, self.unknowns, self.workers = count, lines.unknowns, workers
+    def __init__(self, double[::1] constants, Py_ssize_t count, Py_ssize_t unknowns,
+                 Py_ssize_t fixed_rows, Py_ssize_t workers):
+        cdef Py_ssize_t k
+        self.allocated, self.owners, self.constants = [], [constants], &constants[0]
+        self.count, self.unknowns, self.workers = count, unknowns, workers
         # An odd number of cache lines, so that rows do not compete for the same ones.
         self.pitch = (count + 2 * PADDING + 15) // 16 * 16 + 8
-        for kind, (code, reads, outputs) in lines.routines.items():
+        cdef double *rows = <double *>self.allocate((LEVELS * unknowns + fixed_rows) * self.pitch)
+        for k in range(LEVELS):
+            self.levels[k] = rows + (fixed_rows + k * unknowns) * self.pitch + PADDING
+        self.sources[<int>FIXED] = rows + PADDING
+
+    def set_fixed(self, const double[:, ::1] rows):
+        """The rows of the source FIXED, with equally many ghost values at each end."""
+        cdef Py_ssize_t k, ghosts = (rows.shape[1] - self.count) // 2
+        for k in range(rows.shape[0]):
+            memcpy(<double *>self.sources[<int>FIXED] + k * self.pitch - ghosts, &rows[k, 0],
+                   rows.shape[1] * sizeof(double))
+
+    def load(self, routines):
+        """Add lines: for each kind its code, what its inputs read, and its number of outputs."""
+        cdef Py_ssize_t k, source, row, offset, blocks = self.count // BLOCK + 2
+        cdef bint from_right
+        cdef Routine *routine
+        self.owners.append(routines)
+        for kind, (code, reads, outputs) in routines.items():
             routine = &self.routines[<Py_ssize_t>kind]
             routine.function = <line_fn><size_t>code.address
             routine.input_count, routine.output_count = len(reads), outputs
             routine.reads = <Py_ssize_t *>self.allocate(2 * len(reads))
-            for k, (source, unknown, offset, from_right) in enumerate(reads):
+            for k, (source, row, offset, from_right) in enumerate(reads):
                 routine.reads[2 * k] = source
-                routine.reads[2 * k + 1] = unknown * self.pitch + offset + from_right * count
+                routine.reads[2 * k + 1] = row * self.pitch + offset + from_right * self.count
             self.widest = max(self.widest, routine.output_count)
             self.most_inputs = max(self.most_inputs, routine.input_count)
-
-        cdef double *rows = <double *>self.allocate((LEVELS * self.unknowns + 1) * self.pitch)
-        for k in range(LEVELS):
-            self.levels[k] = rows + (k * self.unknowns + 1) * self.pitch + PADDING
-        self.sources[<int>NODE_NUMBERS] = rows + PADDING
-        for i in range(-1, count + 1):
-            rows[PADDING + i] = first_node + i
-        cdef Py_ssize_t blocks = count // BLOCK + 2
         self.results = <double *>self.allocate(self.widest)
         self.places = <Py_ssize_t *>self.allocate(self.widest)
         self.partial_results = <double *>self.allocate(blocks * self.widest)
         self.partial_places = <Py_ssize_t *>self.allocate(blocks * self.widest)
-        self.scratch = <double *>self.allocate(workers * self.widest * (BLOCK + PADDING))
-        self.pointers = <void **>self.allocate(workers * (self.most_inputs + self.widest + 8))
+        self.scratch = <double *>self.allocate(self.workers * self.widest * (BLOCK + PADDING))
+        self.pointers = <void **>self.allocate(self.workers * (self.most_inputs + self.widest + 8))
 
     cdef void *allocate(self, Py_ssize_t entries) except NULL:
         """Zeros of eight bytes each, from a cache line on. Pages cost nothing until used."""
@@ -166,19 +174,19 @@ cdef class Sweeper:
         for k in range(self.routines[<int>kind].output_count):
             self.results[k] = rows[k * (BLOCK + PADDING)]
 
-    cdef void sweep(self, Kind kind, Outcome outcome, Py_ssize_t margin=0) noexcept nogil:
+    cdef void sweep(self, Kind kind, Reduction reduction, Py_ssize_t margin=0) noexcept nogil:
         """Run a line on all nodes, and on `margin` ghosts at each end."""
         cdef Py_ssize_t k, block, blocks = (self.count + BLOCK - 1) // BLOCK
         cdef ptrdiff_t never = 0
-        self.routine, self.outcome, self.margin = &self.routines[<int>kind], outcome, margin
+        self.routine, self.reduction, self.margin = &self.routines[<int>kind], reduction, margin
         if self.workers == 1:
             self.do_part(0)
         else:
             shared_write(&self.issued, self.issued + self.workers)
             self.take_parts()
             wait_for(&self.done, self.issued, &never)
-        for k in range(self.routine.output_count if outcome != STORED else 0):
-            if outcome == SUMMED:
+        for k in range(self.routine.output_count if reduction != STORED else 0):
+            if reduction == SUMMED:
                 self.results[k] = 0
                 for block in range(blocks):
                     self.results[k] += self.partial_results[block * self.widest + k]
@@ -193,7 +201,7 @@ cdef class Sweeper:
         cdef double *row
         if self.workers > 1:
             start, end = blocks * part // self.workers, blocks * (part + 1) // self.workers
-        if self.outcome == STORED:
+        if self.reduction == STORED:
             count = min(end * BLOCK, nodes) - start * BLOCK
             self.call(self.routine, start * BLOCK - self.margin, count, True, part)
             return
@@ -201,7 +209,7 @@ cdef class Sweeper:
             count = min(<Py_ssize_t>BLOCK, nodes - block * BLOCK)
             row = self.call(self.routine, block * BLOCK, count, False, part)
             for k in range(block * self.widest, block * self.widest + self.routine.output_count):
-                if self.outcome == SUMMED:
+                if self.reduction == SUMMED:
                     self.partial_results[k] = total(row, count)
                 else:
                     place = largest(row, count, 1)

@@ -23,7 +23,6 @@ from pdisc._formula.symbolic import differentiate, names, substitute
 from pdisc._runtime.errors import InputError, UndecidedError
 from pdisc.theory import PseudoGroup, VectorField
 
-from ..equation import solved_for, with_values
 from ..generators import (
     Derivatives,
     blocks_of,
@@ -35,6 +34,7 @@ from ..generators import (
     is_zero,
     undone,
 )
+from ..inputs.formulas import solved_for, with_values
 
 
 @dataclass(frozen=True)

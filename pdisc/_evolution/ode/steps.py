@@ -26,7 +26,7 @@ from pdisc._jit.lowering import Lowering
 from pdisc._runtime.arrays import Floats
 from pdisc._runtime.errors import InputError
 
-from ..equation import values_of
+from ..inputs.formulas import values_of
 from .frame import Ode, OdeFrame
 
 Values: TypeAlias = dict[Symbol, Number]

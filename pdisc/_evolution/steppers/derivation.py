@@ -21,17 +21,22 @@ from pdisc._jit.line import line_constant
 from pdisc._jit.lowering import Lowering
 from pdisc._runtime.arrays import Floats
 from pdisc._runtime.errors import InputError
-from pdisc._runtime.progress import progress_bar
 from pdisc.theory._inside import chart_of
 
-from .equation import System, values_of
-from .generators import is_zero
-from .loop.lines import cells_in, graphs_of
-from .loop.stepper import Scalar
-from .problem import NO_CONVERGENCE, STEP_VANISHED, Outcome, Problem
-from .stencils import difference
-from .symmetry import motion_of
-from .walls import Closure
+from ..differences.fluxes import cells_in, tangents
+from ..differences.frame import motion_of
+from ..differences.ghosts import Closure
+from ..differences.lines import graphs_of
+from ..differences.rates import Rates, rates_of
+from ..differences.stencils import difference
+from ..driver import NO_CONVERGENCE, STEP_VANISHED, Report, Roughness, Stuck
+from ..generators import is_zero
+from ..inputs.formulas import values_of
+from ..levels import Level as ShownLevel
+from ..levels import points_for
+from ..loop.stepper import Scalar
+from ..problem import InitialValueProblem
+from .runge_kutta import require_sound_start
 
 _UNSOLVED = f"{NO_CONVERGENCE}, or the derivation's frame divide by a value that is zero"
 _TANGLED = "two nodes of the mesh met, as they do on meshes that follow the flow"
@@ -64,8 +69,8 @@ class TwoLevels:
     unknown.
     """
 
-    def __init__(self, derivation: Derivation, system: System) -> None:
-        self.rows = [*system.unknowns, system.x.name, system.t.name]
+    def __init__(self, derivation: Derivation, form: Rates) -> None:
+        self.rows = [*form.system.unknowns, form.x.name, form.t.name]
         self.axes = derivation.action.group.independent
         exprs = list(map(self._in_two_levels, derivation.equations))
         mesh = [self._in_two_levels(eq.lhs - eq.rhs) for eq in derivation.action.mesh]
@@ -74,7 +79,7 @@ class TwoLevels:
             len(n.indices) == 1
             for e in derivation.equations
             for n in nodes(e)
-            if n.base.name == system.x.name
+            if n.base.name == form.x.name
         )
         laws = [e for e in mesh if not self._vanishes(e, sliding=not self.fixed)]
         if laws and (self.fixed or len([e for e in mesh if not is_zero(e)]) > 1):
@@ -148,18 +153,21 @@ class Level:
 
 
 class Runner:
-    def __init__(self, problem: Problem, derivation: Derivation) -> None:
-        system, walls = problem.system, problem.walls
-        self.problem, self.scheme = problem, _two_levels(derivation, system)
-        scheme, unknowns = self.scheme, len(system.unknowns)
+    def __init__(self, problem: InitialValueProblem, derivation: Derivation) -> None:
+        form, walls, data = rates_of(problem.system), problem.walls, problem.initial_rows()
+        if len(problem.axes) > 1 or form.has_constraints or len(form.rows) > len(data):
+            raise InputError("evolve runs derivations of u_t = F, in one dimension of space.")
+        require_sound_start(rates_of(problem.system, problem.direction), problem, data)
+        self.problem, self.scheme = problem, _two_levels(derivation, form)
+        scheme, unknowns = self.scheme, len(data)
         if walls and scheme.follows_law:
             raise InputError(
                 "A mesh with its own law of motion would cross the walls: use periodic data."
             )
         slides = not (walls or scheme.fixed or scheme.follows_law)
-        motion = motion_of(system, derivation.action.group if slides else None, walls is None)
-        self.graphs = graphs_of(system, motion, walls, 2 * max(scheme.width, 1))
-        self.constants = self.graphs.constants(problem.parameters, problem.x[0], problem.t[0])
+        motion = motion_of(form, derivation.action.group if slides else None, walls is None)
+        self.graphs = graphs_of(form, motion, walls, 2 * max(scheme.width, 1))
+        self.constants = self.graphs.constants(problem, problem.t[0])
         values = values_of(scheme.parameters, problem.parameters).values()
         self.parameters = {line_constant(k): np.float64(value) for k, value in enumerate(values)}
         self.ghosts = self.graphs.ghosts(Closure(max(2, int(derivation.order)))) if walls else []
@@ -167,31 +175,34 @@ class Runner:
         self.newton, self.times = self.graphs.newton() if motion.images else [], self.graphs.times()
 
         self.halo, self.solved = self.graphs.halo, len(scheme.residuals)
-        self.count = problem.x.shape[1] - (2 if walls else 1)
+        self.count = len(problem.axes[0]) - (2 if walls else 1)
         self.inner = slice(self.halo, self.halo + self.count)
         self.factors: tuple[float, SuperLU] | None = None
         rows = np.zeros((unknowns + 1, self.count + 2 * self.halo))
         first = 1 if walls else 0
-        rows[:-1, self.inner] = problem.u[:, 0, first : first + self.count]
-        rows[-1] = problem.x[0, 0] + self.constants[Scalar.SPACING] * (
+        rows[:-1, self.inner] = data[:, first : first + self.count]
+        rows[-1] = problem.axes[0][0] + self.constants[Scalar.SPACING] * (
             np.arange(rows.shape[1]) - self.halo + first
         )
         self.kept_nodes = slice(self.halo - first, self.halo + self.count + 1)
         self.first = self.extended(Level(problem.t[0], rows))
-        rows[:-1, self.kept_nodes] = problem.u[:, 0]  # at the walls too
+        rows[:-1, self.kept_nodes] = data  # at the walls too
 
-    def evaluated(self, outputs: list[Value], rows: Floats, whole: bool = False) -> list[Floats]:
+    def evaluated(
+        self, outputs: list[Value], level: Floats, whole: bool = False, change: Floats | None = None
+    ) -> list[Floats]:
         """Graphs of lines.py, at the first node or on the `whole` level."""
         inputs: dict[Value, object] = {line_constant(k): c for k, c in enumerate(self.constants)}
         for value in cells_in(outputs):
-            _, unknown, offset, from_right = value.label[1]
+            source, unknown, offset, from_right = value.label[1]
+            rows = change if source and change is not None else level
             start = self.halo + offset + from_right * self.count
             inputs[value] = (
                 rows[unknown, start : start + self.count] if whole else rows[unknown, start]
             )
         return evaluate(outputs, inputs)
 
-    def extended(self, level: Level, with_data: bool = True) -> Level:
+    def extended(self, level: Level) -> Level:
         """Fill in the ghost nodes. Further axes of the rows are so many separate levels."""
         rows, halo, count, problem = level.rows, self.halo, self.count, self.problem
         if not self.ghosts:
@@ -199,19 +210,18 @@ class Runner:
                 rows[:, count : count + halo],
                 rows[:, halo : 2 * halo],
             )
-            period = problem.x[0, -1] - problem.x[0, 0]
+            period = problem.axes[0][-1] - problem.axes[0][0]
             rows[-1, :halo] -= period
             rows[-1, -halo:] += period
             return level
-        self.constants[Scalar.NOW], self.constants[Scalar.WALL_DATA] = level.time, with_data
-        called = self.constants[self.graphs.first_slot + len(self.graphs.parameters) :]
-        problem.ask_wall_functions(level.time, called)
+        self.constants[Scalar.NOW] = level.time
+        self.constants[self.graphs.called] = self.graphs.called_values(problem, level.time)
         ghosts = np.broadcast_arrays(*self.evaluated(self.ghosts, rows), rows[0, 0])[:-1]
         left, right = np.reshape(ghosts, (2, len(rows) - 1, halo, *rows.shape[2:]))
         rows[:-1, :halo], rows[:-1, -halo:] = left[:, ::-1], right
         return level
 
-    def extension(self, time: float) -> sparse.csr_array:
+    def extension(self, level: Level) -> sparse.csr_array:
         """How all nodes, ghosts included, change with those that are solved for."""
         size, length = self.solved * self.count, self.count + 2 * self.halo
         rows, places = np.divmod(np.arange(self.solved * length), length)
@@ -222,11 +232,15 @@ class Runner:
         )
         columns = rows * self.count + (places - self.halo) % self.count
         matrix = sparse.lil_array(sparse.coo_array((1.0 * known, (np.arange(len(rows)), columns))))
+        changes = tangents(self.ghosts, set())
         reads = [value.label[1][1:] for value in cells_in(self.ghosts)]
         for unknown, offset in {(a, k + from_right * self.count) for a, k, from_right in reads}:
             unit = np.zeros((self.solved + 1, length))
             unit[unknown, self.halo + offset] = 1
-            response = self.extended(Level(time, unit), False).rows[:-1].ravel()
+            ghosts = self.evaluated(changes, level.rows, change=unit)
+            left, right = np.reshape(ghosts, (2, self.solved, self.halo))
+            unit[:-1, : self.halo], unit[:-1, -self.halo :] = left[:, ::-1], right
+            response = unit[:-1].ravel()
             (changed,) = response.nonzero()
             matrix[changed, unknown * self.count + offset] = response[changed]
         return sparse.csr_array(matrix, shape=(len(rows), size))
@@ -272,7 +286,7 @@ class Runner:
         columns = [row * length + self.halo + offset + each for _, row, offset in slopes]
         shape = self.solved * self.count, self.solved * length
         matrix = sparse.csr_array((np.ravel(entries), (np.ravel(rows), np.ravel(columns))), shape)
-        return splu(sparse.csc_matrix(matrix @ self.extension(new.time)))
+        return splu(sparse.csc_matrix(matrix @ self.extension(new)))
 
     def step(self, old: Level, time: float) -> Level | None:
         """Iterate until only rounding is left, on an old Jacobian for as long as it serves."""
@@ -318,38 +332,64 @@ class Runner:
         return float(shares.max()), float(level.rows[-1, self.halo + shares.argmax()]), level.time
 
 
-def run_derived(problem: Problem, derivation: Derivation) -> Outcome:
-    runner, t = Runner(problem, derivation), problem.t
-    level, steps, kept, failure = runner.first, 0, 1, ""
-    ranges, span = np.full(len(problem.u), 1e-300), problem.step or t[1] - t[0]
-    latest, worst = runner.roughest(level, ranges), (0.0, 0.0, 0.0)
-    with (
-        progress_bar("evolve" if problem.progress else None, 1000) as show,
-        np.errstate(all="ignore"),
-    ):
-        while kept < len(t) and not failure:
-            pending = math.ceil((t[kept] - level.time) / span * (1 - 1e-7))
-            time = level.time + (t[kept] - level.time) / pending if pending > 1 else t[kept]
-            new = runner.step(level, time)
-            if problem.step is None:
-                error = runner.error(level, new) if new else math.inf
-                # By powers of 2, so that rounding cannot steer the steps.
-                span = (time - level.time) / 2 if error > 1 else 2 * span if error < 0.1 else span
-                span = min(span, t[-1] - t[0])
-                if span < 1e-11 * max(abs(time), t[-1] - t[0]):
-                    failure = STEP_VANISHED
-                if error > 1:
-                    continue
-            if new is None or np.any(np.diff(new.rows[-1]) <= 0):
-                failure = _UNSOLVED if new is None else _TANGLED
-                continue
-            level, steps, before = new, steps + 1, latest
-            latest = runner.roughest(level, ranges)
-            if latest[0] > before[0] or time == t[-1]:  # diffusion may be smoothing rough data
-                worst = max(worst, latest)
-            if time == t[kept]:
-                problem.u[:, kept] = level.rows[:-1, runner.kept_nodes]
-                problem.x[kept] = level.rows[-1, runner.kept_nodes]
-                kept += 1
-            show(int(1000 * (time - t[0]) / (t[-1] - t[0])))
-    return Outcome(kept, steps, "by the derivation's equations", worst, failure, latest[1:])
+class DerivedSteps:
+    """A `driver.Stepper`. Without a fixed step, each is checked against two of half the length."""
+
+    def __init__(self, problem: InitialValueProblem, derivation: Derivation) -> None:
+        self.runner, self.problem, self.derivation = (
+            Runner(problem, derivation),
+            problem,
+            derivation,
+        )
+        self.now, self.steps, self.points = self.runner.first, 0, points_for(problem.order)
+        self.ranges = np.full(len(problem.system.rows), 1e-300)
+        self.span = problem.step or abs(problem.t[1] - problem.t[0])
+        self.first = self.latest = self.runner.roughest(self.now, self.ranges)
+        self.worst = 0.0, 0.0, 0.0
+
+    @property
+    def time(self) -> float:
+        return self.now.time
+
+    @np.errstate(all="ignore")
+    def advance(self, goal: float, pause: float) -> None:
+        runner, level, t = self.runner, self.now, self.problem.t
+        pending = math.ceil(abs(goal - level.time) / self.span * (1 - 1e-7))
+        time = level.time + (goal - level.time) / pending if pending > 1 else goal
+        new = runner.step(level, time)
+        if self.problem.step is None:
+            error = runner.error(level, new) if new else math.inf
+            # By powers of 2, so that rounding cannot steer the steps.
+            span = abs(time - level.time) / 2 if error > 1 else self.span * (1 + (error < 0.1))
+            self.span = min(span, abs(t[-1] - t[0]))
+            if self.span < 1e-11 * max(abs(time), abs(t[-1] - t[0])):
+                raise Stuck(STEP_VANISHED, [self.latest[1]], level.time)
+            if error > 1:
+                return
+        if new is None or np.any(np.diff(new.rows[-1]) <= 0):
+            raise Stuck(_UNSOLVED if new is None else _TANGLED, [self.latest[1]], level.time)
+        self.now, self.steps, before = new, self.steps + 1, self.latest
+        self.latest = runner.roughest(new, self.ranges)
+        if self.latest[0] > before[0] or time == t[-1]:  # diffusion may be smoothing rough data
+            self.worst = max(self.worst, self.latest)
+
+    def jump_to(self, time: float) -> None:
+        self.now = self.runner.extended(Level(time, self.now.rows))
+
+    def level(self) -> ShownLevel:
+        rows = self.now.rows[:, self.runner.kept_nodes]
+        return ShownLevel(self.time, (rows[-1],) if self.steps else self.problem.axes, rows[:-1])
+
+    def report(self) -> Report:
+        share, place, time = self.worst
+        roughness = Roughness(share, (place,), time, share > 2 * self.first[0])
+        group = self.derivation.action.group
+        return Report("by the derivation's equations", group, roughness=roughness)
+
+    def close(self) -> None:
+        pass
+
+
+def start(problem: InitialValueProblem) -> DerivedSteps:
+    assert problem.derivation is not None
+    return DerivedSteps(problem, problem.derivation)

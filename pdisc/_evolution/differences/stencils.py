@@ -1,12 +1,13 @@
 """The weights of centred differences, and of the polynomials that extend a level beyond a wall."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import TypeVar
 
 import numpy as np
 import sympy
 
-from pdisc._jit.graph import Value
+from pdisc._jit.graph import ZERO, Value
 from pdisc._runtime.arrays import Floats
 
 Number = TypeVar("Number", Value, Floats)
@@ -42,6 +43,29 @@ def difference(
         for j, weight in enumerate(centred(derivative, order), 1)
     ]
     return sum(terms[1:], terms[0])
+
+
+@cache
+def staggered(derivative: int, order: int) -> tuple[float, ...]:
+    """For a place between two nodes: the weights of the nodes 1/2, 3/2, ... to the right."""
+    far = (order + derivative) // 2
+    places = [sympy.Rational(2 * j + 1, 2) for j in range(-far, far)]
+    return tuple(map(float, sympy.finite_diff_weights(derivative, places, 0)[-1][-1][far:]))
+
+
+def difference_between(
+    value_at: Callable[[int], Value], derivative: int, order: int, scale: Value
+) -> Value:
+    """`scale` times a difference midway between the nodes 0 and 1; or the value there."""
+    middle = (value_at(0) + value_at(1)) * 0.5
+    total = ZERO if derivative else middle
+    for j, weight in enumerate(staggered(derivative, order)):
+        right, left = value_at(j + 1), value_at(-j)
+        if derivative % 2:
+            total += (right - left) * (scale * weight)
+        elif j:  # the nearest two nodes add nothing to their own mean
+            total += ((right - middle) + (left - middle)) * (scale * weight)
+    return total
 
 
 @cache

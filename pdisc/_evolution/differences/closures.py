@@ -1,0 +1,147 @@
+"""Chooses how to extend a level beyond the walls, by the eigenvalues of a small model."""
+
+from __future__ import annotations
+
+import itertools
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from pdisc._jit.graph import Value, evaluate
+from pdisc._jit.line import line_constant
+from pdisc._runtime.arrays import Floats, Indices
+from pdisc._runtime.errors import InputError
+
+from ..problem import InitialValueProblem
+from .fluxes import cells_in, tangents
+from .frame import Motion
+from .frozen import Frozen
+from .ghosts import Closure
+from .lines import Graphs, graphs_of
+from .stencils import difference, largest_symbol
+
+_MODEL_NODES = 40
+_MOST_ROWS = 16  # of a model; its eigenvalues take a second
+_NO_GROWTH = 1e-6  # over the spectral radius: rounding moves a double eigenvalue by 1e-8
+_WAYS = (0, 0), (0, 0.3), (0, 1), (14, 0.3), (14, 1)  # extra nodes and damping, the least first
+
+
+class Choice(NamedTuple):
+    closure: Closure
+    stiffening: float = 1.0  # by how much it enlarges the spectral radius
+
+
+def stable_closure(
+    problem: InitialValueProblem, motion: Motion, frozen: Frozen, rows: Floats
+) -> Choice:
+    """The most accurate differences and closure under which a small model does not grow.
+
+    One-sided differences of high order are often unstable, and no rule says when.
+    """
+    assert problem.walls is not None and isinstance(problem.order, int)
+    counts, x = list(map(len, problem.walls.conditions)), problem.axes[0]
+    # A model has the coefficients of one wall throughout, and so must suit the other wall too.
+    nodes = [-s for s in (0, 1) if counts[1 - s] in frozen.conditions_needed(1 - s, -s)]
+    models: list[Floats | None] = [frozen.matrices[:, node] for node in nodes]
+    if len(nodes) == 2 and np.array_equal(frozen.matrices[:, 0], frozen.matrices[:, -1]):
+        models.pop()
+    tried = []
+    for order, (extra, damping) in itertools.product(range(problem.order, 0, -2), _WAYS):
+        graphs = graphs_of(frozen.form, motion, problem.walls, order)
+        closure = Closure(order, extra, damping)
+        if nodes_needed(graphs, closure) > len(x):
+            continue
+        extended = _extension_matrix(graphs, closure, problem, rows)
+        if frozen.form.has_constraints:  # their steps are all implicit, and so damp
+            return Choice(closure)
+        spectra = [
+            _spectrum(graphs, closure, extended, model, block)
+            for model in models or [None]
+            for block in _blocks(frozen, extended)
+        ]
+        growth, stiffening = np.max(spectra, axis=0)
+        tried.append((growth, Choice(closure, stiffening)))
+        if growth < _NO_GROWTH:
+            break
+    if not tried:
+        raise InputError(f"x has {len(x)} nodes, which are too few for these walls.")
+    # If all grow, the equation itself does, as when a wall feeds energy in.
+    allowed = max(2 * min(growth for growth, _ in tried), _NO_GROWTH)
+    return next(choice for growth, choice in tried if growth <= allowed)
+
+
+@lru_cache(maxsize=256)
+def _changes_of_ghosts(graphs: Graphs, closure: Closure) -> tuple[list[Value], list[Value]]:
+    """With the cells that they read."""
+    changes = tangents(graphs.ghosts(closure), set())
+    return changes, cells_in(changes)
+
+
+@lru_cache(maxsize=256)
+def nodes_needed(graphs: Graphs, closure: Closure) -> int:
+    offsets = [value.label[1][2] for value in cells_in(graphs.ghosts(closure))]
+    return 3 + max(max(offsets), -1 - min(offsets))
+
+
+def _extension_matrix(
+    graphs: Graphs, closure: Closure, problem: InitialValueProblem, rows: Floats
+) -> Floats:
+    """[row, node or ghost, row, node]: how the model's level changes with its nodes."""
+    (changes, cells), size = _changes_of_ghosts(graphs, closure), len(graphs.form.rows)
+    model = np.eye(size * _MODEL_NODES).reshape(size, _MODEL_NODES, -1)
+    constants = graphs.constants(problem, problem.t[0])
+    fixed = graphs.fixed_rows(problem, problem.t[0], 1) if problem.coefficients else rows
+    inputs = {line_constant(slot): value for slot, value in enumerate(constants)}
+    for value in cells:
+        source, row, offset, from_right = value.label[1]
+        node = offset + (-1 if from_right else 1)  # among all nodes, with those at the walls
+        inputs[value] = (
+            model[row, offset] if source == 1 else (fixed if source else rows)[row, node]
+        )
+    found = [np.broadcast_to(row, model.shape[-1]) for row in evaluate(changes, inputs)]
+    if not np.isfinite(found).all():
+        raise InputError(
+            "The conditions at a wall are not finite at the first time, are not independent, or "
+            "have no solution near the initial data."
+        )
+    left, right = np.reshape(found, (2, size, graphs.halo, -1))
+    return np.concatenate([left[:, ::-1], model, right], axis=1).reshape(
+        size, -1, size, _MODEL_NODES
+    )
+
+
+def _blocks(frozen: Frozen, extended: Floats) -> list[Indices]:
+    """Rows that neither derivatives nor the walls couple have models of their own."""
+    if len(frozen.blocks) == 1:
+        return frozen.blocks
+    coupled = np.array(extended.any(axis=(1, 3)))
+    for block in frozen.blocks:
+        coupled[block[0], block] = True
+    count, block_of = connected_components(coupled, directed=False)
+    return [np.flatnonzero(block_of == block) for block in range(count)]
+
+
+def _spectrum(
+    graphs: Graphs, closure: Closure, extended: Floats, matrices: Floats | None, block: Indices
+) -> tuple[float, float]:
+    """The model's growth beyond that of its waves, and its spectral radius, both over the bound."""
+    if matrices is None or len(block) > _MOST_ROWS:  # nothing can be learnt, so damp to be safe
+        return float(not closure.damping), 1.3 + closure.damping
+    halo, order = graphs.halo, graphs.order
+    matrices = matrices[:, block[:, None], block]
+    extended = extended[block][:, :, block].reshape(len(block), extended.shape[1], -1)
+    sizes = sum(np.abs(a) * largest_symbol(k, order) for k, a in enumerate(matrices))
+    if not (bound := np.abs(np.linalg.eigvals(sizes)).max()):
+        return 0, 1.3
+    far = graphs.sawtooth_reach
+    stencil = {j: extended[:, halo + j :][:, :_MODEL_NODES] for j in range(-far, far + 1)}
+    waves = {j: np.exp(1j * j * np.linspace(0, np.pi, 33))[:, None, None] for j in stencil}
+    operator = -closure.damping * bound * difference(stencil, 2 * far, 2, (-0.25) ** far)
+    for k, matrix in enumerate(matrices):
+        operator = operator + np.tensordot(matrix, difference(stencil, k, order, 1), 1)
+    symbols = sum(matrix * difference(waves, k, order, 1) for k, matrix in enumerate(matrices))
+    eigenvalues = np.linalg.eigvals(operator.reshape(-1, operator.shape[-1]))
+    excess = eigenvalues.real.max() - max(0, np.linalg.eigvals(symbols).real.max())
+    return excess / bound, max(np.abs(eigenvalues).max() / bound, 1 + closure.damping)

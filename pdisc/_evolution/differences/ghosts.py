@@ -1,0 +1,130 @@
+"""The values at and beyond a wall, which carry its conditions to the centred differences."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from sympy import Expr
+
+from pdisc._formula.printing import text
+from pdisc._formula.symbolic import differentiate
+from pdisc._jit.graph import NAN, ONE, ZERO, Value, where
+from pdisc._jit.lowering import Lowering
+from pdisc._runtime.arrays import Floats
+from pdisc._runtime.errors import InputError
+
+from .rates import Jet, Rates
+from .stencils import extension
+
+_NEWTON_STEPS = 12  # for a nonlinear condition
+
+
+class Closure(NamedTuple):
+    """How a level is extended beyond the walls. Which way is stable depends on the equation."""
+
+    order: int
+    extra: int = 0  # nodes beyond those that the polynomial could interpolate
+    damping: float = 0  # of the sawtooth, by Kreiss and Oliger's term, over the spectral radius
+
+
+class Wall:
+    """Each row is extended by a polynomial that meets the conditions and fits the nearest nodes.
+
+    `inner(row, 0), inner(row, 1), ...` are the nodes from the wall on, which are `inward` apart.
+    Each condition frees one Taylor coefficient, and Newton's method finds those.
+    """
+
+    def __init__(
+        self,
+        form: Rates,
+        conditions: Sequence[Expr],
+        closure: Closure,
+        halo: int,
+        inner: Callable[[int, int], Value],
+        leaves: Mapping[Expr, Value],
+        inward: Value,
+    ) -> None:
+        self.form, self.closure, self.halo = form, closure, halo
+        self.inner, self.leaves, self.inward = inner, leaves, inward
+        self.conditions = sorted(conditions, key=lambda expr: len(form.jets_in(expr)))
+        self.jets = form.jets_in(*conditions)
+        self.slopes = [
+            {jet: differentiate(expr, jet) for jet in form.jets_in(expr)}
+            for expr in self.conditions
+        ]
+        self.freed: list[Jet] = []
+        for slopes in self.slopes:
+            if not (free := [self.jets[s] for s in slopes if self.jets[s] not in self.freed]):
+                raise InputError(f"The conditions {text(list(conditions))} are not independent.")
+            self.freed.append(max(free, key=lambda jet: (jet[1], form.rows[jet[0]][1])))
+        # A condition on a derivative of order k loses k orders, and the solution gains one back.
+        # Odd derivatives lose more: they carry a sawtooth away from the wall, and carry it fast.
+        lost = max([form.order - 1 if form.order % 2 else 0, *(k for _, k in self.freed)])
+        self.degree = max(closure.order + lost - 1, form.order)
+
+    def ghosts(self) -> list[Value]:
+        """For each row, its values at the wall and at `halo - 1` nodes beyond."""
+        amounts = dict.fromkeys(self.freed, ZERO)
+        is_linear = not any(self.form.jets_in(*slopes.values()) for slopes in self.slopes)
+        for a, k in self.freed:
+            if k == 1 and not is_linear:  # a first guess
+                amounts[a, k] = self.inner(a, 1) - self.inner(a, 0)
+        for _ in range(1 if is_linear else _NEWTON_STEPS):
+            changes = self._newton_step(amounts)
+            amounts = {jet: amounts[jet] - changes[jet] for jet in amounts}
+        for a, k in () if is_linear else self.freed:
+            size = abs(amounts[a, k]) + abs(self.inner(a, 0))
+            amounts[a, k] += where(abs(changes[a, k]) <= 1e-7 * size, ZERO, NAN)
+        return [
+            self.inner(row, 0) + _dot(*self._fit(row, amounts, 1, ghost))
+            for row in range(len(self.form.rows))
+            for ghost in range(self.halo)
+        ]
+
+    def _fit(
+        self, row: int, amounts: Mapping[Jet, Value], table: int, entry: int
+    ) -> tuple[Floats, list[Value]]:
+        """Weights and values that give a Taylor coefficient (table 0) or a ghost (table 1).
+
+        They are relative to the first node, so that constants stay exact.
+        """
+        own = {k: amount for (a, k), amount in amounts.items() if a == row}
+        weights = extension(self.degree, tuple(own), self.closure.extra, self.halo)[table][entry]
+        base = self.inner(row, 0)
+        nodes = [self.inner(row, i) - base for i in range(len(weights) - len(own))]
+        return weights, [*own.values(), *nodes]
+
+    def _newton_step(self, amounts: Mapping[Jet, Value]) -> dict[Jet, Value]:
+        values, changes_with = {}, {}
+        for symbol, (row, k) in self.jets.items():
+            scale = math.factorial(k) / math.prod([self.inward] * k, start=ONE)
+            weights, vector = self._fit(row, amounts, 0, k)
+            values[symbol] = (ZERO if k else self.inner(row, 0)) + _dot(weights, vector) * scale
+            own = [jet for jet in amounts if jet[0] == row]
+            changes_with[symbol] = {j: scale * float(w) for j, w in zip(own, weights, strict=False)}
+        lower, rows = Lowering({**self.leaves, **values}), {}
+        for pivot, condition, slopes in zip(self.freed, self.conditions, self.slopes, strict=True):
+            entries: dict[Jet | None, Value] = {None: lower(condition)}
+            for symbol, slope in slopes.items():
+                for jet, factor in changes_with[symbol].items():
+                    entries[jet] = entries.get(jet, ZERO) + lower(slope) * factor
+            rows[pivot] = entries
+        return _eliminated(rows)
+
+
+def _eliminated(rows: dict[Jet, dict[Jet | None, Value]]) -> dict[Jet, Value]:
+    """Gauss and Jordan's elimination on sparse rows, by their keys. None is the right side."""
+    for pivot in rows:
+        divisor = rows[pivot].pop(pivot)
+        own = rows[pivot] = {column: entry / divisor for column, entry in rows[pivot].items()}
+        for other in rows.values():
+            if (factor := other.pop(pivot, ZERO)) is not ZERO:
+                for column, entry in own.items():
+                    other[column] = other.get(column, ZERO) - factor * entry
+    return {pivot: row[None] for pivot, row in rows.items()}
+
+
+def _dot(weights: Floats, values: Sequence[Value]) -> Value:
+    return sum((value * float(weight) for weight, value in zip(weights, values, strict=True)), ZERO)

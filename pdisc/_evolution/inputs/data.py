@@ -1,0 +1,143 @@
+"""Data in space (formulas, callables, arrays and earlier results) that any mesh can sample."""
+
+from __future__ import annotations
+
+import inspect
+import numbers
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdisc._formula.data import as_function, is_formula, is_function, number_array, values_on
+from pdisc._formula.symbolic import Formula
+from pdisc._runtime.arrays import Floats
+from pdisc._runtime.errors import InputError
+
+from ..equation import with_formulas
+from ..levels import Levels, Values, one_level
+
+
+class Parameters(NamedTuple):
+    """The user's parameters, by the way in which they were given."""
+
+    numbers: dict[str, complex]
+    formulas: tuple[tuple[str, Formula], ...]
+    fields: dict[str, Any]  # arrays and callables
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (*self.numbers, *self.fields)
+
+    def written_out(self, given: Any) -> Any:
+        return with_formulas(given, self.formulas) if self.formulas and is_formula(given) else given
+
+
+def sorted_parameters(given: Mapping[str, Any] | None) -> Parameters:
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"parameters must be a dict, not {type(given).__name__}.")
+    constants, formulas, fields = {}, [], {}
+    for key, value in (given or {}).items():
+        name = str(key)
+        if is_formula(value) and not getattr(value, "is_number", False):
+            formulas.append((name, value))
+        elif not isinstance(value, numbers.Number) and (callable(value) or np.iterable(value)):
+            fields[name] = value
+        else:
+            constants[name] = number_array(f"The parameter {name!r}", value, True).item()
+            if not np.isfinite(constants[name]):
+                raise InputError(f"The parameter {name!r} must be finite, not {value!r}.")
+    return Parameters(constants, tuple(formulas), fields)
+
+
+@dataclass(frozen=True, eq=False)
+class Given:
+    """`source` is what the user gave, and `on(axes, time)` has its values on any grid."""
+
+    source: Any
+    on: Callable[[Sequence[Floats], float], Values]
+    is_complex: bool
+    takes_time: bool = False  # a callable, after the places
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Reads data for the user's own `nodes`, at the first `time`. `axes` are those of the run."""
+
+    nodes: Mapping[str, Floats]
+    axes: Sequence[Floats]
+    time_name: str
+    time: float
+    constants: Mapping[str, complex]
+    periodic: bool
+    points: int | None  # for interpolating an array
+
+    def given(self, title: str, source: Any, may_take_time: bool = False) -> Given:
+        if not is_function(source):
+            return self._from_array(title, source)
+        takes_time = may_take_time and _needs_arguments(source, len(self.nodes) + 1)
+        if takes_time:
+            source = as_function(title, source, (*self.nodes, self.time_name), allow_complex=True)
+
+        def sample(axes: Sequence[Floats], time: float) -> Values:
+            grid = dict(zip(self.nodes, axes, strict=True))
+            # A formula may hold the time as well, so an exact solution can be given as it stands.
+            constants = {**self.constants, self.time_name: time}
+            if takes_time:
+                grid, constants = grid | {self.time_name: np.array([time])}, {}
+            values = values_on(title, source, grid, constants, allow_complex=True)
+            return values[..., 0] if takes_time else values
+
+        first = sample(self.axes, self.time)
+
+        def on(axes: Sequence[Floats], time: float) -> Values:
+            is_first = time == self.time and all(map(operator.is_, axes, self.axes))
+            return first if is_first else sample(axes, time)
+
+        return Given(source, on, np.iscomplexobj(first), takes_time)
+
+    def _from_array(self, title: str, source: Any) -> Given:
+        values = values_on(title, source, self.nodes, allow_complex=True)
+        values = np.flip(values, tuple(k for k, x in enumerate(self.nodes.values()) if x[0] > x[1]))
+        own = [rising(axis) for axis in self.nodes.values()]
+        is_complex = np.iscomplexobj(values)
+
+        def on(axes: Sequence[Floats], time: float) -> Values:
+            if all(map(operator.is_, axes, own)):
+                return values
+            found = one_level(own, values, self.periodic, self.points).at(0, axes)[0]
+            if self.points and not is_complex and (least := values.min()) >= 0:
+                return np.maximum(found, least / 2)  # beside a jump, a polynomial changes sign
+            return found
+
+        return Given(values, on, is_complex)
+
+
+def from_levels(levels: Levels, k: int, name: str, is_complex: bool) -> Given:
+    """One quantity of an earlier run, at its kept time `k`."""
+    number = levels.names.index(name)
+    alone = levels.of_quantities(slice(number, number + 1))
+
+    def on(axes: Sequence[Floats], time: float) -> Values:
+        values = alone.at(k, axes)[0]
+        return values if is_complex else values.real
+
+    return Given(None, on, is_complex)
+
+
+def rising(nodes: Floats) -> Floats:
+    return nodes if nodes[0] < nodes[-1] else nodes[::-1]
+
+
+def _needs_arguments(source: Any, count: int) -> bool:
+    if not callable(source) or isinstance(source, np.ufunc):
+        return False
+    try:
+        inspect.signature(source).bind(*range(count - 1))
+    except TypeError:
+        return True
+    except ValueError:  # it has no signature
+        pass
+    return False
