@@ -129,8 +129,9 @@ def derive(
         most = 2 if order == 2 and naives is None else _HIGHEST_ORDER
         found = Invariantization(solutions, start, order, most, given).run(sections)
         written = tuple(map(chart.to_user, found.scheme))
+        frame = Frame(action, copy.copy(found.frame))
         with named_step("scheme"):
-            scheme = scheme_of(action, written, parameters, found.order)
+            scheme = scheme_of(frame, equations.exprs, written, parameters, found.order)
         stable, outcome = _stability(solutions, found.scheme, given)
         verdicts = {"Symmetry": symmetry, **found.verdicts}
         steps = functools.partial(
@@ -144,7 +145,6 @@ def derive(
         )
         # Scheme.order stops at two, and the two must agree.
         accuracy = min(found.order, 2) if isinstance(scheme, Scheme) else found.order
-        frame = Frame(action, copy.copy(found.frame))
         return Derivation(group, action, frame, written, scheme, accuracy, stable, steps)
 
     derivation = _by_ladder(formulas, under) if group is None else under(group, formulas)

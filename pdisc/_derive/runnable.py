@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -11,13 +11,21 @@ from sympy import Expr, Symbol
 from sympy.core.function import AppliedUndef
 
 from pdisc._formula.printing import text
-from pdisc._formula.symbolic import names, node, nodes, substitute
+from pdisc._formula.symbolic import leaves, names, node, nodes, substitute
 from pdisc._runtime.errors import InputError
 from pdisc._scheme.discretization import UserScheme
-from pdisc._scheme.equation import Names, in_axis_order, on_one_cell, read_formula
+from pdisc._scheme.equation import (
+    Names,
+    branch_points,
+    in_axis_order,
+    inner_nodes,
+    on_one_cell,
+    read_formula,
+)
 from pdisc._scheme.parameters import Given, gathered, read_parameters
+from pdisc._scheme.region import region_of
 from pdisc._scheme.scheme import Scheme, holding
-from pdisc.theory import DiscreteAction
+from pdisc.theory import DiscreteAction, Frame
 from pdisc.theory._inside import chart_of
 
 
@@ -45,12 +53,15 @@ class UnsolvedScheme:
 
 
 def scheme_of(
-    action: DiscreteAction,
+    frame: Frame,
+    pdes: Sequence[Expr],
     equations: tuple[Expr, ...],
     values: Mapping[Any, Given] | None,
     order: int,
 ) -> Scheme | UnsolvedScheme:
     """Its parameters may wait for `with_parameters`."""
+    action = frame.action
+    assert isinstance(action, DiscreteAction)
     if reason := _obstacle(action, equations):
         return UnsolvedScheme(equations, tuple(action.mesh), reason)
     called = Names(action.group.dependent, in_axis_order(action.group.independent))
@@ -58,14 +69,40 @@ def scheme_of(
         tuple(read_formula(_on_base_cell(action, e)) for e in equations), called
     )
     given = read_parameters(gathered(values, {}), called, templates)
-    return holding(UserScheme(templates, given, called, order))
+    positive, nonzero = _conditions(frame, action, equations[0], called)
+    # Without roots or the like the formulas hold for either sign, by analytic continuation.
+    has_branches = any(leaves(expr) for expr in branch_points([*pdes, *templates]))
+    region = region_of(templates, positive if has_branches else (), nonzero)
+    return holding(UserScheme(templates, given, called, order, region))
+
+
+def _conditions(
+    frame: Frame, action: DiscreteAction, equation: Expr, called: Names
+) -> tuple[tuple[Expr, ...], tuple[Expr, ...]]:
+    """What the frame needs to be positive, and not to vanish, on the cell of an equation."""
+    inner, corner = inner_nodes(called), _first_corner(action, equation)
+    positive: list[Expr] = []
+    nonzero: list[Expr] = []
+    for condition in frame.conditions:
+        expr = _moved(action, condition.lhs, corner)
+        if nodes(expr) <= inner.keys() and not expr.atoms(AppliedUndef):
+            (positive if condition.rel_op == ">" else nonzero).append(substitute(expr, inner))
+    return tuple(positive), tuple(nonzero)
 
 
 def _on_base_cell(action: DiscreteAction, expr: Expr) -> Expr:
-    """Move the cell's first corner to the base node, and put the indices in the solvers' order."""
+    return _moved(action, expr, _first_corner(action, expr))
+
+
+def _first_corner(action: DiscreteAction, expr: Expr) -> list[int]:
     variables = action.group.independent
     values = [leaf.indices for leaf in nodes(expr) if str(leaf.base.label) not in variables]
-    corner = [int(min(column)) for column in zip(*values, strict=True)] or [0, 0]
+    return [int(min(column)) for column in zip(*values, strict=True)] or [0, 0]
+
+
+def _moved(action: DiscreteAction, expr: Expr, corner: Sequence[int]) -> Expr:
+    """Move a corner to the base node, and put the indices in the solvers' order."""
+    variables = action.group.independent
     moved = {}
     for leaf in nodes(expr):
         name = str(leaf.base.label)

@@ -100,7 +100,7 @@ class LiouvilleScheme(Discretization):
                 extremes += [side.min(), side.max()]
         return float(np.abs(np.array(extremes) - 1).max())
 
-    def breakdown_causes(self, corner: Corner) -> str:
+    def breakdown_causes(self, x: Floats, y: Floats, corner: Corner) -> str:
         if not self.name:
             return "a value overflowed or vanished"
         causes = "a value overflowed or vanished, or a denominator vanished"

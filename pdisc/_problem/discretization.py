@@ -70,6 +70,7 @@ class Discretization(ABC):
     variables: tuple[str, ...] = ("x", "y")  # what users call the two axes
     # Whether it reads the node beyond each end of a cell, and so needs a smooth mesh.
     is_wide: bool = False
+    has_conditions: bool = False  # on where it holds
     advice_on_relaxing: str = ""
 
     @property
@@ -100,7 +101,7 @@ class Discretization(ABC):
         """The largest residual of the cell equation, on values `u` of shape (len(x), len(y))."""
 
     @abstractmethod
-    def breakdown_causes(self, corner: Corner) -> str:
+    def breakdown_causes(self, x: Floats, y: Floats, corner: Corner) -> str:
         """What makes a cell fail, to end the sentence "... broke down at a node: "."""
 
     @abstractmethod
@@ -113,6 +114,15 @@ class Discretization(ABC):
 
         That keeps its order on a mesh with kinks, such as one whose cells are each cut evenly.
         """
+
+    def unmet_condition(
+        self, mesh: tuple[Floats, Floats], u: Floats, *, has_broken_down: bool = False
+    ) -> str | None:
+        """A sentence, if the scheme does not hold for these values on these nodes.
+
+        The values have the axes (problem, unknown, row, column).
+        """
+        return None
 
     def for_mesh(self, x: Floats, y: Floats) -> Discretization:
         """The scheme for the user's mesh, with any labelled coefficients put in its order."""

@@ -75,6 +75,13 @@ class Problem:
         """Values on a mesh, with the axes (problem, unknown, row, column)."""
         return np.asarray(u).reshape(-1, len(self.scheme.unknowns), *u.shape[-2:])
 
+    def unmet_condition(self, u: Floats, *, has_broken_down: bool = False) -> str | None:
+        """A sentence, if the scheme does not hold for these kept values."""
+        if not self.scheme.has_conditions:
+            return None
+        mesh, values = self.kept_coordinates(), self.by_problem(u)
+        return self.scheme.unmet_condition(mesh, values, has_broken_down=has_broken_down)
+
     def marching_edges(self) -> tuple[Floats, Floats]:
         """The `corner_edges`, running away from the corner."""
         x_edge, y_edge = self.corner_edges()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache, partial
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import sympy
@@ -13,7 +13,7 @@ from pdisc._jit.graph import Value, Varies, compute, evaluate, given, in_order
 from pdisc._jit.lowering import Lowering
 from pdisc._native import kernels
 from pdisc._problem.discretization import Kernel
-from pdisc._problem.mesh import Corner, with_nodes_beyond
+from pdisc._problem.mesh import CORNERS, Corner, with_nodes_beyond
 from pdisc._runtime.arrays import Floats
 from pdisc._runtime.errors import InputError
 from pdisc._runtime.time_limit import timed
@@ -30,6 +30,28 @@ Signature: TypeAlias = tuple[tuple[str, Varies], ...]
 _NUMPY_CELL_TIME = 100.0  # nanoseconds
 LEAST_CELLS_FOR_STRIPS = 5e7  # on fewer, they save less time than they take to compile
 _BLOCK_CELLS = 16384  # what NumPy's temporaries can keep in cache
+
+
+class Reading(NamedTuple):
+    """How equations read the mesh around a cell."""
+
+    ignores_neighbours: bool = False  # the steps beside a cell are taken to be as long as its own
+    rising: bool = False  # a falling axis is read backwards
+
+    def backwards(self, nodes: Floats) -> bool:
+        return self.rising and bool(nodes[1] < nodes[0])
+
+    def corner(self, corner: Corner, x: Floats, y: Floats) -> Corner:
+        """The corner that a march starts from, as the equations see it."""
+        if not self.rising:
+            return corner
+        number = corner.number ^ (self.backwards(x) + 2 * self.backwards(y))
+        return next(other for other in CORNERS.values() if other.number == number)
+
+    def along_axis(self, nodes: Floats, place: int) -> Floats:
+        if not self.backwards(nodes):
+            return _along_axis(nodes, place, self.ignores_neighbours)
+        return _along_axis(nodes[::-1].copy(), place, self.ignores_neighbours)[:, ::-1].copy()
 
 
 class Coefficients:
@@ -56,7 +78,7 @@ class Coefficients:
                 value.flags.writeable = False
 
     def inputs(
-        self, read: Iterable[Value], x: Floats, y: Floats, ignores_neighbours: bool = False
+        self, read: Iterable[Value], x: Floats, y: Floats, reading: Reading
     ) -> dict[Value, Any]:
         """The values, and what is `read` of the mesh, to broadcast to one value to a cell."""
         rows, cols = len(x) - 1, len(y) - 1
@@ -74,9 +96,9 @@ class Coefficients:
         for step in read:
             kind, place = step.label
             if kind == "x":
-                inputs[step] = _along_axis(x, place, ignores_neighbours).T
+                inputs[step] = reading.along_axis(x, place).T
             elif kind == "y":
-                inputs[step] = _along_axis(y, place, ignores_neighbours)
+                inputs[step] = reading.along_axis(y, place)
         return inputs
 
 
@@ -123,9 +145,9 @@ def program_for(
 
 
 def kernel_of(
-    program: Program, coefficients: Coefficients, x: Floats, y: Floats, ignores_neighbours: bool
+    program: Program, coefficients: Coefficients, x: Floats, y: Floats, reading: Reading
 ) -> Kernel:
-    values = coefficients.inputs(program.term_inputs, x, y, ignores_neighbours)
+    values = coefficients.inputs(program.term_inputs, x, y, reading)
     if program.term_steps:
         with np.errstate(all="ignore"):
             compute(program.term_steps, values)
@@ -166,13 +188,42 @@ def _residuals(equations: Equations, names: tuple[str, ...], signature: Signatur
     return [lower(with_steps(equation)) for equation in equations]
 
 
+def on_cells(
+    expr: sympy.Expr,
+    names: tuple[str, ...],
+    coefficients: Coefficients,
+    x: Floats,
+    y: Floats,
+    u: Floats,
+) -> Floats:
+    """A formula by (problem, row, column) of the cells, given `u` by (problem, unknown, ...)."""
+    (value,) = _residuals((expr,), names, coefficients.signature)
+    inputs = _cell_inputs(value, coefficients, x, y, u.swapaxes(0, 1), Reading())
+    return np.broadcast_to(evaluate([value], inputs)[0], (len(u), len(x) - 1, len(y) - 1))
+
+
+def _cell_inputs(
+    value: Value, coefficients: Coefficients, x: Floats, y: Floats, u: Floats, reading: Reading
+) -> dict[Value, Any]:
+    """All that a value reads, on every cell. The first axis of `u` is that of the unknowns."""
+    inputs = coefficients.inputs([s for s in in_order([value]) if s.op == "given"], x, y, reading)
+    rows, cols = len(x) - 1, len(y) - 1
+    offsets = [(i ^ reading.backwards(x), j ^ reading.backwards(y)) for i, j in OFFSETS]
+    corners = [own[..., i : i + rows, j : j + cols] for own in u for i, j in offsets]
+    return inputs | {_corner(number): values for number, values in enumerate(corners)}
+
+
 def largest_residual(
-    equations: Equations, coefficients: Coefficients, x: Floats, y: Floats, u: Floats
+    equations: Equations,
+    coefficients: Coefficients,
+    x: Floats,
+    y: Floats,
+    u: Floats,
+    reading: Reading,
 ) -> float:
     (residual,) = _residuals(equations, ("u",), coefficients.signature)
-    inputs = coefficients.inputs([s for s in in_order([residual]) if s.op == "given"], x, y)
+    inputs = _cell_inputs(residual, coefficients, x, y, u[None], reading)
     rows, cols = len(x) - 1, len(y) - 1
-    inputs |= {_corner(n): u[i : i + rows, j : j + cols] for n, (i, j) in enumerate(OFFSETS)}
     height = max(1, _BLOCK_CELLS // cols)
     largest = []
     for m in range(0, rows, height):

@@ -23,6 +23,7 @@ from pdisc._runtime.time_limit import timed
 
 from .compiling import (
     Coefficients,
+    Reading,
     Signature,
     kernel_of,
     largest_residual,
@@ -34,6 +35,7 @@ from .judge import JudgeByTrials
 from .order import order_of, tends_to_pde
 from .parameters import Parameter, checked_value, on_grids, require_set, with_formulas
 from .program import Program
+from .region import Region, guessed_region, unmet_condition
 from .solving import forbids_zero
 from .stencil import BEYOND
 
@@ -54,6 +56,7 @@ class UserScheme(Discretization):
     parameters: dict[str, Parameter]
     called: Names = field(default_factory=Names)
     least_order: int = 0  # known from how it was made, which spares a series that may be long
+    region: Region = field(default_factory=Region)
     ignores_neighbours: bool = False
     signature: Signature | None = None  # of the whole, if this is for a part of a mesh
 
@@ -67,6 +70,8 @@ class UserScheme(Discretization):
         values = {n: v for n, v in self.parameters.items() if isinstance(v, float | np.ndarray)}
         self.coefficients = Coefficients(values, self.signature)
         self.parameters = self.parameters | self.coefficients.values
+        self.has_conditions = bool(self.region.positive or self.region.nonzero)
+        self.reading = Reading(self.ignores_neighbours, self.region.needs_rising)
         self._programs: dict[str, Program] = {}
         self.labelled: dict[str, Any] = {n: v for n, v in self.parameters.items() if is_labelled(v)}
         self.callables = {
@@ -76,7 +81,7 @@ class UserScheme(Discretization):
         }
 
     def __reduce__(self) -> tuple[object, ...]:
-        fields = self.templates, self.parameters, self.called, self.least_order
+        fields = self.templates, self.parameters, self.called, self.least_order, self.region
         return UserScheme, (*fields, self.ignores_neighbours, self.signature)
 
     @property
@@ -115,12 +120,21 @@ class UserScheme(Discretization):
 
     def kernel(self, x: Floats, y: Floats, corner: Corner) -> Kernel:
         scheme = self._sampled(x, y) if self.callables else self
-        return kernel_of(scheme.program(corner), scheme.coefficients, x, y, self.ignores_neighbours)
+        program = scheme.program(self.reading.corner(corner, x, y))
+        return kernel_of(program, scheme.coefficients, x, y, self.reading)
 
     def defect(self, x: Floats, y: Floats, u: Floats) -> float:
-        return largest_residual(self.equations, self._sampled(x, y).coefficients, x, y, u)
+        coefficients = self._sampled(x, y).coefficients
+        return largest_residual(self.equations, coefficients, x, y, u, self.reading)
 
-    def breakdown_causes(self, corner: Corner) -> str:
+    def unmet_condition(
+        self, mesh: tuple[Floats, Floats], u: Floats, *, has_broken_down: bool = False
+    ) -> str | None:
+        known = self.region, self.called, self.parameters
+        return unmet_condition(*known, mesh, u, has_broken_down=has_broken_down)
+
+    def breakdown_causes(self, x: Floats, y: Floats, corner: Corner) -> str:
+        corner = self.reading.corner(corner, x, y)
         lost = "overflowed" if all(self.allows_zero) else "overflowed or vanished"
         method = self._with_values(dict.fromkeys(self.callables, 1.0)).program(corner).method
         others = "a denominator vanished, or a function left its domain"
@@ -206,6 +220,11 @@ class UserScheme(Discretization):
         }
         if self.least_order:
             description["least_order"] = self.least_order
+            description["region"] = {
+                "needs_rising": self.region.needs_rising,
+                "positive": list(map(as_text, self.region.positive)),
+                "nonzero": list(map(as_text, self.region.nonzero)),
+            }
         if self.called != Names():
             description |= self.called._asdict()
         calls = {
@@ -235,9 +254,14 @@ def from_record(description: Any, arrays: Mapping[str, Floats]) -> UserScheme:
             real(from_stored(t)) for t in ([texts] if isinstance(texts, str) else texts)
         )
         least_order = operator.index(description.get("least_order", 0))
+        if (stored := description.get("region")) is None:
+            region = guessed_region(templates, least_order)
+        else:
+            conditions = (tuple(map(from_stored, stored[key])) for key in ("positive", "nonzero"))
+            region = Region(bool(stored["needs_rising"]), *conditions)
     except (AttributeError, KeyError, TypeError) as error:
         raise InputError(f"The record of the scheme is damaged: {error!r}.") from None
     require_unknowns(templates, called.inside, (1, 1), "bottom-left")
-    scheme = UserScheme(templates, values, called, least_order)
+    scheme = UserScheme(templates, values, called, least_order, region)
     require_set(scheme.equations, scheme.parameters)
     return scheme

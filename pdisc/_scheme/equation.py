@@ -1,7 +1,7 @@
 """Reads and checks difference equations on one cell, and discretizes PDEs on it."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
@@ -28,7 +28,6 @@ from .stencil import CENTRE, MESH, OFFSETS
 Equations: TypeAlias = tuple[sympy.Expr, ...]  # each is zero on solutions
 
 _MOST_UNKNOWNS = 16  # Newton's method writes out an elimination, whose length is the cube of this
-_SWITCHES = ("abs", "sign", "heaviside", "min", "max", "atan2")
 
 
 class Names(NamedTuple):
@@ -146,13 +145,8 @@ def read_differences(formulas: Formulas, parameters: Collection[str]) -> tuple[E
     ), called
 
 
-def on_one_cell(exprs: Equations, called: Names) -> Equations:
-    """The equations in the inner names, after checking that they can be marched."""
-    if not 0 < len(exprs) == len(called.unknowns) <= _MOST_UNKNOWNS:
-        raise InputError(
-            f"There are {len(exprs)} equation(s) for the unknown(s) {', '.join(called.unknowns)}. "
-            f"A scheme needs one for each, and takes {_MOST_UNKNOWNS} at most."
-        )
+def inner_nodes(called: Names) -> dict[sympy.Expr, sympy.Expr]:
+    """The inner name of each node that a cell may read."""
     inner = {
         node(own, *offsets): node(name, *offsets)
         for own, name in zip(called.unknowns, called.inside, strict=True)
@@ -160,6 +154,17 @@ def on_one_cell(exprs: Equations, called: Names) -> Equations:
     }
     for leaf in filter(lambda leaf: leaf.is_Indexed, MESH):
         inner[node(called.variables[_label(leaf) == "y"], *leaf.indices)] = leaf
+    return inner
+
+
+def on_one_cell(exprs: Equations, called: Names) -> Equations:
+    """The equations in the inner names, after checking that they can be marched."""
+    if not 0 < len(exprs) == len(called.unknowns) <= _MOST_UNKNOWNS:
+        raise InputError(
+            f"There are {len(exprs)} equation(s) for the unknown(s) {', '.join(called.unknowns)}. "
+            f"A scheme needs one for each, and takes {_MOST_UNKNOWNS} at most."
+        )
+    inner = inner_nodes(called)
     corners = [node(called.unknowns[0], *offsets) for offsets in OFFSETS]
     reach = " and ".join(f"{v}[-1] to {v}[2]" for v in called.variables)
     stencil = f"{listed(corners)} and the nodes {reach}"
@@ -196,17 +201,26 @@ def require_unknowns(
         )
 
 
+def branch_points(equations: Iterable[sympy.Expr], *, roots: bool = True) -> Iterator[sympy.Expr]:
+    """The formulas at whose zeros the equations jump or have a kink, or leave their domain.
+
+    The last kind, under a root or a logarithm, is left out unless `roots` are asked for.
+    """
+    for part in parts(sympy.Tuple(*equations)):
+        name = ENTRIES[part.func].name if part.func in ENTRIES else ""
+        if name in ("abs", "sign", "heaviside", "atan2"):
+            yield from part.args
+        elif name in ("min", "max"):
+            yield part.args[0] - part.args[1]
+        elif roots and (name in ("power", "log") or (part.is_Pow and not part.exp.is_Integer)):
+            yield part.args[0]
+
+
 @lru_cache(maxsize=256)
 def has_switches(equations: Equations, *, at_zero: bool) -> bool:
     """Whether an unknown stands in a function with a jump or a kink, or if `at_zero` in a root."""
-    for part in parts(sympy.Tuple(*equations)):
-        name = ENTRIES[part.func].name if part.func in ENTRIES else ""
-        is_root = name == "power" or (part.is_Pow and not part.exp.is_Integer)
-        if name in _SWITCHES or (is_root and at_zero):
-            inner = part.args[0] if is_root else part
-            if any(len(leaf.indices) == 2 for leaf in nodes(inner)):
-                return True
-    return False
+    found = branch_points(equations, roots=at_zero)
+    return any(len(leaf.indices) == 2 for expr in found for leaf in nodes(expr))
 
 
 def _read_pdes(formulas: Formulas, parameters: Collection[str]) -> tuple[Equations, Names]:

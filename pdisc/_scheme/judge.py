@@ -68,6 +68,8 @@ class JudgeByTrials(Judge):
             members = np.flatnonzero(first_bad == problem.node_count)
         if not len(members):
             return Findings({})
+        if condition := problem.unmet_condition(u):
+            return Findings({}, condition)
         try:
             if not problem.scheme.tends_to_pde:
                 unchecked = f"The accuracy cannot be checked, {_NO_PDE}; or pass check=False."
@@ -88,7 +90,8 @@ class JudgeByTrials(Judge):
         exact = _extrapolated(given, finer, problem.scheme.order or 1).reshape(u.shape)
         with np.errstate(all="ignore"):
             errors = np.where(np.isnan(exact) & ~np.isnan(u), np.inf, np.abs(u - exact))
-        return errors, JUMP_IN_DATA if _samples_jump(problem, extra) else None
+        doubt = JUMP_IN_DATA if _samples_jump(problem, extra) else None
+        return errors, problem.unmet_condition(u) or doubt
 
     def examine_four_edges(
         self, problem: Problem, u: Floats, workers: int | None

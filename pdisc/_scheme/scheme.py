@@ -21,6 +21,7 @@ from .discretization import UserScheme
 from .equation import Equations, Names, discretized, read_differences
 from .limit import limits_of
 from .parameters import Given, Parameter, gathered, names_in, read_parameters, require_set
+from .region import Region, guessed_region
 
 _NO_LIMIT = (
     "The scheme tends to no PDE as its cells shrink, or to one that depends on their shape. Write "
@@ -124,7 +125,8 @@ class Scheme:
         formulas = [value for value in merged.values() if isinstance(value, sympy.Expr)]
         needed = names_in([*own.templates, *formulas]) | changed.keys()
         kept = {name: value for name, value in merged.items() if name in needed}
-        return holding(UserScheme(own.templates, kept, own.called, own.least_order), type(self))
+        changed_scheme = UserScheme(own.templates, kept, own.called, own.least_order, own.region)
+        return holding(changed_scheme, type(self))
 
     @property
     def equation(self) -> sympy.Expr:
@@ -194,14 +196,19 @@ class Scheme:
     def __reduce__(self) -> tuple[object, ...]:
         own = self._discretization
         state = own.templates, own.parameters, tuple(own.called), own.least_order
-        return PublicCall("Scheme._restore"), state
+        return PublicCall("Scheme._restore"), (*state, tuple(own.region))
 
     @staticmethod
     def _restore(
-        templates: Equations, parameters: dict[str, Parameter], called: Any, least_order: int
+        templates: Equations,
+        parameters: dict[str, Parameter],
+        called: Any,
+        least_order: int,
+        region: Any = None,
     ) -> Scheme:
         """Pickles call this, so its arguments must stay as they are."""
-        return holding(UserScheme(templates, parameters, Names(*called), least_order))
+        known = guessed_region(templates, least_order) if region is None else Region(*region)
+        return holding(UserScheme(templates, parameters, Names(*called), least_order, known))
 
 
 def _in_brief(value: object) -> str:

@@ -64,8 +64,10 @@ def conclude(
             f"it. The first node without a value is {node_text(problem, index)}."
         )
     else:
-        causes = problem.scheme.breakdown_causes(problem.corner)
+        causes = problem.scheme.breakdown_causes(problem.x, problem.y, problem.corner)
         message = f"With {method} there is a breakdown at {node_text(problem, index)}: {causes}."
+        if condition := problem.unmet_condition(u, has_broken_down=True):
+            message += f" {condition}"
     if len(failed) > 1:
         message += f" In all, {len(failed)} problems of the batch failed."
     solution = solution_of(problem, u, False, message, blow_up=_curves(problem, blow_ups))

@@ -161,10 +161,15 @@ def _to_tolerance(
     )
     if found.reached <= tol and not found.is_met:
         remark += " But the values do not settle as the mesh is refined."
-    solution = conclude(problem, u, found.first_bad, blow_ups, remark, found.is_met)
+    if condition := problem.unmet_condition(u):
+        remark = f" {condition}"
+    is_met = found.is_met and not condition
+    solution = conclude(problem, u, found.first_bad, blow_ups, remark, is_met)
     if blow_ups:
         errors[np.isnan(u)] = np.nan
-    if not found.is_met:
+    if condition:
+        warn(condition)
+    elif not is_met:
         warn(
             f"tol={tol:g} is not met.{remark} The cause may be data that are rough or given only "
             "as arrays, a singularity in or near the domain, or rounding."

@@ -113,6 +113,7 @@ def relax(
 
     relative_change = max((outcome.relative_change for outcome in outcomes.values()), default=0)
     mismatch, doubt = chosen.judge.examine_four_edges(problem, u, workers)
+    doubt = problem.unmet_condition(u) or doubt
     if doubt:
         warn(doubt)
     converged, message = _verdict(problem, sweeps, relative_change)
@@ -157,8 +158,10 @@ def _first_guess(problem: Problem, corner_kernels: list[Kernel], workers: int | 
 def _break_down(
     problem: Problem, u: Floats, index: tuple[int, ...], what: str, sweeps: int
 ) -> None:
-    causes = problem.scheme.breakdown_causes(CORNERS["top-right"])
+    causes = problem.scheme.breakdown_causes(problem.x, problem.y, CORNERS["top-right"])
     message = f"{what} broke down at {node_text(problem, index)}: {causes}."
+    if condition := problem.unmet_condition(u, has_broken_down=True):
+        message += f" {condition}"
     solution = solution_of(problem, u, False, message, sweeps=sweeps)
     raise breakdown_error(solution, index, "Try a finer mesh, or another first guess in initial=.")
 
