@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -15,10 +15,10 @@ from sympy.core.function import AppliedUndef
 from pdisc._formula.equations import Equations, read_equations, without_brackets
 from pdisc._formula.names import carried_out, jet_symbol, read_jet, read_suffix
 from pdisc._formula.spelling import common_spelling
-from pdisc._formula.symbolic import Formula, names, substitute, to_sympy
+from pdisc._formula.symbolic import Formula, names, substitute
 from pdisc._runtime.errors import InputError
 
-from .inputs.formulas import with_values
+from .inputs.formulas import as_written, with_values
 from .levels import Quantity
 
 _TIMES = ("t", "tau", "time", "T")
@@ -109,10 +109,6 @@ class Clues(NamedTuple):
     axes: tuple[str, ...] = ()  # if they were named
     keys: tuple[str, ...] = ()  # of the initial data
     formulas: tuple[Formula, ...] = ()  # those of the initial data
-
-
-def as_written(formula: Formula, declared: Collection[str] = ()) -> Expr:
-    return to_sympy(formula, functions=True, declared=declared, allow_complex=True)
 
 
 @lru_cache(maxsize=256)

@@ -159,7 +159,11 @@ def evolve(
     )
     problem = reading.problem
     if derivation is None and group is not None and group != "auto":
-        checked_group(group, problem.system.expanded, problem.parameters)
+        own = checked_group(
+            group, problem.system.expanded, problem.parameters, allow_functions=True
+        )
+        problem = replace(problem, group=own)
+        reading = replace(reading, problem=problem)
 
     if accuracy is None:
         outcome = solve(problem, pauses_for(problem) if check else ())

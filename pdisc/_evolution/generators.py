@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
@@ -15,7 +16,7 @@ from sympy.core.function import AppliedUndef
 from pdisc._algebra.normal_form import NormalForm
 from pdisc._formula.equations import Equations
 from pdisc._formula.printing import brief, text
-from pdisc._formula.symbolic import as_text, from_stored, names, substitute
+from pdisc._formula.symbolic import as_text, names, substitute
 from pdisc._jit.graph import evaluate
 from pdisc._jit.line import line_input
 from pdisc._jit.lowering import Lowering
@@ -23,12 +24,13 @@ from pdisc._runtime.arrays import Floats
 from pdisc._runtime.errors import InputError, UndecidedError
 from pdisc._runtime.time_limit import work_limit
 from pdisc.theory import PseudoGroup, Verdict
+from pdisc.theory._complex import on_parts
 from pdisc.theory._inside import chart_of
 from pdisc.theory._lie.finder import find
 from pdisc.theory._lie.printing import shown
 from pdisc.theory._symmetries import restricted
 
-from .inputs.formulas import values_of, with_values
+from .inputs.formulas import stored_formula, values_of, with_values
 
 Components: TypeAlias = dict[Expr, Expr]  # of a generator, by variable
 Derivatives: TypeAlias = Sequence[tuple[Symbol, ...]]  # each is a component, then its variables
@@ -112,19 +114,41 @@ def undone(images: Mapping[Symbol, Expr], offsets: Iterable[Symbol]) -> dict[Sym
 
 
 def checked_group(
-    group: object, equations: Equations, parameters: Mapping[str, float]
+    group: object,
+    equations: Equations,
+    parameters: Mapping[str, float],
+    allow_functions: bool = False,
 ) -> PseudoGroup | str | None:
-    """Refuse all but "auto", None, and a group with constants only that keeps the solutions."""
+    """Refuse all but "auto", None, and a group that keeps the solutions; in real parts."""
     if group is None or (isinstance(group, str) and group == "auto"):
         return group
     if not isinstance(group, PseudoGroup):
         raise InputError(f'group must be "auto", None or a pdisc.PseudoGroup, not {group!r:.80}.')
+    if not allow_functions:
+        require_constants_only(group)
+    group = _on_parts(group, equations)
     if not _is_symmetry(group, equations):  # for all values of the parameters
         fixed = chart_of(group).definition.fixed
         values = values_of([name for name in equations.parameters if name not in fixed], parameters)
         if not (verdict := _is_symmetry(group, with_values(equations, values.items()))):
             raise InputError(f"The group is not a symmetry of the equation.\n{verdict}")
     return group
+
+
+def require_constants_only(group: PseudoGroup) -> None:
+    if functions := chart_of(group).definition.functions:
+        raise InputError(
+            f"The group has the arbitrary function {functions[0]}, which this solver's frames "
+            "cannot fix. Give a subgroup with constants only."
+        )
+
+
+@lru_cache(maxsize=64)
+def _on_parts(group: PseudoGroup, equations: Equations) -> PseudoGroup:
+    given = chart_of(group).definition
+    if (real := on_parts(given, equations)) is given:
+        return group
+    return PseudoGroup(**real.arguments(real.written, real.heads()), name=group.name)
 
 
 @lru_cache(maxsize=64)
@@ -137,21 +161,18 @@ def _is_symmetry(group: PseudoGroup, equations: Equations) -> Verdict:
             raise InputError(
                 f"The group acts on {', '.join(own)}, but the equation has {', '.join(needed)}."
             )
-    definition = chart_of(group).definition
-    if definition.functions:
-        raise InputError(
-            f"The group has the arbitrary function {definition.functions[0]}, which this solver's "
-            "frames cannot fix. Give a subgroup with constants only."
-        )
     return group.is_symmetry(equations.exprs)
 
 
 def record_of(group: PseudoGroup) -> dict[str, Any]:
     """The arguments that make the group again, as text."""
     definition = chart_of(group).definition
+    arguments = definition.arguments(definition.formulas, {})
     return {
-        "action": {name: as_text(image) for name, image in definition.formulas.items()},
-        "identity": {name: as_text(definition.identity[name]) for name in definition.constants},
+        **{
+            key: {name: as_text(sympy.S(formula)) for name, formula in arguments[key].items()}
+            for key in ("action", "identity")
+        },
         "dependent": group.dependent,
         "parameters": definition.fixed,
         "name": group.name,
@@ -160,16 +181,17 @@ def record_of(group: PseudoGroup) -> dict[str, Any]:
 
 def group_from_record(record: Mapping[str, Any]) -> PseudoGroup:
     action, identity = (
-        {name: from_stored(formula) for name, formula in record[key].items()}
+        {name: stored_formula(formula) for name, formula in record[key].items()}
         for key in ("action", "identity")
     )
-    return PseudoGroup(
-        action,
-        record["dependent"],
-        parameters=record["parameters"],
-        identity=identity,
-        name=record["name"],
-    )
+    with work_limit(math.inf):  # no clock may keep a file from opening
+        return PseudoGroup(
+            action,
+            record["dependent"],
+            parameters=record["parameters"],
+            identity=identity,
+            name=record["name"],
+        )
 
 
 class Demand(NamedTuple):

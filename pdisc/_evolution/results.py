@@ -32,17 +32,6 @@ if TYPE_CHECKING:
     from .inputs.walls import Boundary
 
 
-def _stored_formula(text: str) -> Expr:
-    from pdisc._formula.symbolic import from_stored
-
-    from .equation import as_written
-
-    try:
-        return from_stored(text)
-    except InputError:  # it is complex, or calls a parameter
-        return as_written(text)
-
-
 def _for_netcdf(name: str) -> str:
     """NetCDF 3 takes names in Latin-1, so a Greek letter is spelled out, and others numbered."""
     if all(ord(letter) < 256 for letter in name):
@@ -93,7 +82,9 @@ class _Stepped(Result):
         return PublicCall("_restore"), (self._entries(),)
 
     def _equations(self) -> list[Expr]:
-        return list(map(_stored_formula, self._run["equations"]))
+        from .inputs.formulas import stored_formula
+
+        return list(map(stored_formula, self._run["equations"]))
 
     def _labelled(self, dims: list[str], coords: dict[str, Any]) -> xarray.DataArray:
         several = len(self.unknowns) > 1

@@ -15,11 +15,11 @@ import numpy as np
 from sympy import Expr, Symbol
 
 from pdisc._formula.symbolic import names
-from pdisc._jit.graph import Value, Varies, evaluate, given, in_order
+from pdisc._jit.graph import Value, Varies, evaluate, given, in_order, noises
 from pdisc._jit.lowering import Lowering
 from pdisc._runtime.arrays import Floats, Indices
 
-_FIRST_SAMPLES, _MOST_SAMPLES = 2**9, 2**21
+_FIRST_SAMPLES, _MOST_SAMPLES = 2**9, 2**18
 _ZOOM = np.linspace(0, 1, 33)
 _NEIGHBOURS = np.outer([-1, 1], 4.0 ** -np.arange(16)).ravel()  # of a root, in spacings
 _MOST_WITH_NEIGHBOURS = 2000
@@ -93,6 +93,8 @@ class _Parts:
         self.switches = {step.args[0] for step in own if step.op == "sign"}
         arguments = {arg for step in own if step.op not in _ARITHMETIC for arg in step.args}
         self.arguments = [step for step in own if step in arguments and step.varies]
+        searched = [*self.largest, *self.arguments]
+        self.noises = dict(zip(searched, noises(searched, [self.variable]), strict=True))
 
 
 _parts = lru_cache(maxsize=256)(_Parts)
@@ -119,9 +121,14 @@ def _search(
     """Also returns the most extrema that one part has."""
     low, high, spacing = samples[0], samples[-1], (samples[-1] - samples[0]) / len(samples)
     found, busiest = [], 0
+
+    def noise_of(step: Value, places: Floats) -> float:
+        bounds = function_of(parts.noises[step])(places)
+        return 2**-50 * float(np.median(bounds[np.isfinite(bounds)].tolist() or [0]))
+
     for argument in parts.arguments:
         function = function_of(argument)
-        extrema = _extrema(values := function(samples))
+        extrema = _extrema(values := function(samples), noise_of(argument, samples))
         busiest = max(busiest, len(extrema))
         if len(extrema):
             tops = _zoomed_to_extrema(function, samples, values, extrema)
@@ -139,7 +146,7 @@ def _search(
                 margin = np.maximum(margin, 2e-15 * max(abs(low), abs(high)) * (low * high < 0))
                 found.append(NO_FEATURES._replace(jumps=roots + margin * [-1, 1]))
     for part in parts.largest:
-        extrema = _extrema(function_of(part)(samples))
+        extrema = _extrema(function_of(part)(samples), noise_of(part, samples))
         busiest = max(busiest, len(extrema))
         found.append(NO_FEATURES._replace(peaks=samples[extrema]))
     return joined(found), busiest
@@ -161,13 +168,13 @@ def _with(samples: Floats, points: Floats, spacing: float) -> Floats:
     return np.union1d(samples, points.clip(samples[0], samples[-1]))
 
 
-def _extrema(values: Floats) -> Indices:
+def _extrema(values: Floats, noise: float = 0) -> Indices:
     """Where the values turn back by more than rounding. A plateau counts by its first sample."""
     (finite,) = np.nonzero(np.isfinite(values))
     values = values[finite]
     if len(values) < 3 or not (size := np.median(np.abs(values)) + 1e-3 * np.abs(values).max()):
         return finite[:0]
-    rises = np.diff(np.round(values / size * 1e9))
+    rises = np.diff(np.round(values / (1e-9 * size + 100 * noise)))
     (moving,) = np.nonzero(rises)
     upward = rises[moving] > 0
     return finite[moving[:-1][upward[1:] != upward[:-1]] + 1]

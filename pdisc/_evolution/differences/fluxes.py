@@ -187,6 +187,6 @@ def tangents(outputs: list[Value], constant: set[Value]) -> list[Value]:
         elif step.op == "sqrt":  # so that u*sqrt(u) has a slope at zero
             changes[step] = where(step > 0, 0.5 / step, 0) * changes[moving[0]]
         else:
-            (slopes,) = gradients([step], moving)
-            changes[step] = sum((slope * changes[arg] for arg, slope in slopes.items()), ZERO)
+            (slopes,) = gradients([step], [arg for arg in step.args if arg.varies])
+            changes[step] = sum((slopes[arg] * changes[arg] for arg in moving), ZERO)
     return [changes.get(output, ZERO) for output in outputs]

@@ -40,6 +40,7 @@ from ..generators import (
     independent_rows,
     is_zero,
     left_out,
+    require_constants_only,
 )
 from .rates import Rates
 
@@ -90,6 +91,7 @@ class _Shapes:
 @lru_cache(maxsize=64)
 def motion_of(form: Rates, group: PseudoGroup | str | None, periodic: bool) -> Motion:
     if isinstance(group, PseudoGroup):
+        require_constants_only(group)
         return _motion(form, group, periodic)
     if group is None:
         return Motion(None, _blocks(form, []))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -16,9 +16,28 @@ from pdisc._formula.equations import Equations, Formulas, read_equations
 from pdisc._formula.names import formula_list
 from pdisc._formula.printing import text
 from pdisc._formula.spelling import match_names
-from pdisc._formula.symbolic import Formula, differentiate, euler_hint, names, substitute, to_sympy
+from pdisc._formula.symbolic import (
+    Formula,
+    differentiate,
+    euler_hint,
+    from_stored,
+    names,
+    substitute,
+    to_sympy,
+)
 from pdisc._runtime.arrays import real_array
 from pdisc._runtime.errors import InputError, suggestion
+
+
+def as_written(formula: Formula, declared: Collection[str] = ()) -> Expr:
+    return to_sympy(formula, functions=True, declared=declared, allow_complex=True)
+
+
+def stored_formula(text: str) -> Expr:
+    try:
+        return from_stored(text)
+    except InputError:  # it is complex, or calls a function of the user's
+        return as_written(text)
 
 
 def hashable(formulas: Formulas, argument: str = "equation") -> tuple[Formula, ...]:

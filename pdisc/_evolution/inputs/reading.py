@@ -30,11 +30,11 @@ from pdisc._runtime.errors import InputError, suggestion
 from pdisc._runtime.machine import require_memory
 from pdisc._runtime.threads import checked_workers
 
-from ..equation import Clues, Roles, System, as_written, real_equations, roles_in, system_of
+from ..equation import Clues, Roles, System, real_equations, roles_in, system_of
 from ..levels import Levels, points_for
 from ..problem import InitialValueProblem
 from .data import Given, Parameters, Sampler, from_levels, rising, sorted_parameters
-from .formulas import hashable, positive_number, special_values, values_of
+from .formulas import as_written, hashable, positive_number, special_values, values_of
 from .walls import Boundary, walls_of, written_walls
 
 if TYPE_CHECKING:

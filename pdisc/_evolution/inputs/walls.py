@@ -20,9 +20,9 @@ from pdisc._formula.spelling import common_spelling, match_names
 from pdisc._formula.symbolic import Formula, as_text, names
 from pdisc._runtime.errors import InputError, suggestion
 
-from ..equation import Roles, System, as_written
+from ..equation import Roles, System
 from .data import Parameters
-from .formulas import hashable
+from .formulas import as_written, hashable
 
 Boundary: TypeAlias = "Data | Mapping[str, Data | Formulas]"
 SIDES = ("left", "right")
