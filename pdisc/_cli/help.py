@@ -5,6 +5,7 @@ examples:
   pdisc solve problem.toml -o result.npz    solve, and save for pdisc.load or numpy.load
   pdisc derive problem.toml                 show how the invariant scheme comes about
   pdisc symmetries "u_t + u*u_x = u_xx"     find the symmetries of an equation
+  pdisc reduce "u_t = u_xx" -g "t=1, x=c"   find the solutions that a symmetry keeps
   pdisc reproduce --figure figure.png       the tables and figure of Rebelo and Valiquette
   pdisc verify                              check the theory, in exact arithmetic
   pdisc solve --help                        how to write a problem file
@@ -69,6 +70,12 @@ examples:
   pdisc symmetries "u_t + u*u_x = u_xx" --commutators
   pdisc symmetries "u_t + u*u_x + h_x = 0" "h_t + (h*u)_x = 0" --latex"""
 
+_REDUCE = """\
+examples:
+  pdisc reduce "u_t = u_xx" -g "x = x, t = 2*t" --lift "erf(z/2)"
+  pdisc reduce "u_t + 6*u*u_x + u_xxx = 0" -g "t = 1, x = c" --latex
+  pdisc reduce "u_t + u*u_x + u_xxx = 0" -g v2 -g v4"""
+
 _REPRODUCE = """\
 examples:
   pdisc reproduce                        the two tables, beside the printed figures
@@ -85,6 +92,7 @@ COMMANDS = {
     "solve": ("solve the problem in a TOML file", _SOLVE),
     "derive": ("derive a scheme from the equation and group in a TOML file", _DERIVE),
     "symmetries": ("find the point symmetries of an equation", _SYMMETRIES),
+    "reduce": ("reduce an equation by some of its symmetries", _REDUCE),
     "reproduce": ("compute the paper's tables and figure again", _REPRODUCE),
     "verify": ("check the laws of actions and frames on the catalogue of groups", _VERIFY),
 }

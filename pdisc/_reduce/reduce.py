@@ -3,25 +3,38 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, overload
 
 from sympy import Expr
 
+from pdisc._derive.derivation import Derivation
 from pdisc._formula.building import UNIT
 from pdisc._formula.equations import Equations, Formulas, read_equations
 from pdisc._formula.names import Names, formula_list, name_list
+from pdisc._formula.printing import text
 from pdisc._formula.symbolic import names
 from pdisc._runtime.errors import InputError
 from pdisc._runtime.time_limit import bounded
+from pdisc._scheme.scheme import Scheme
 from pdisc.theory._charts.types import FormulaTable
 
 from .conjugates import Conjugates
 from .generators import Generators, read_at_point, read_generators
-from .reduction import Reduction
+from .reduction import Reduction, names_in
+from .schemes.lattice import read_shifts
+from .schemes.reduction import SchemeReduction
 
 
-@bounded
+@overload
+def reduce(
+    equation: Derivation,
+    generators: Generators,
+    *,
+    shifts: Iterable[Sequence[int]],
+    variables: FormulaTable | None = None,
+) -> SchemeReduction: ...
+@overload
 def reduce(
     equation: Formulas,
     generators: Generators,
@@ -29,8 +42,66 @@ def reduce(
     variables: FormulaTable | None = None,
     dependent: Names | None = None,
     independent: Names | None = None,
-) -> Reduction:
-    """Find."""
+) -> Reduction: ...
+@bounded
+def reduce(
+    equation: Formulas | Derivation,
+    generators: Generators,
+    *,
+    variables: FormulaTable | None = None,
+    shifts: Iterable[Sequence[int]] | None = None,
+    dependent: Names | None = None,
+    independent: Names | None = None,
+) -> Reduction | SchemeReduction:
+    """Reduce an equation or a scheme to the solutions that some of its symmetries do not change.
+
+    Each generator takes away one independent variable, or one index of a scheme.
+
+    Parameters
+    ----------
+    equation : str, SymPy expression or equation, a list of them, or a Derivation
+    generators : list of dict or VectorField
+        A dict gives the rate of each variable that moves. It may hold parameters, and functions
+        such as ``f(t)``.
+    variables : dict, optional
+        Invariants to use, by their names, as in ``{"eta": "x/(2*sqrt(t))"}``. One that holds an
+        unknown is a new unknown. The rest are chosen as usual.
+    shifts : list of tuples of int
+        For a Derivation, the shift of the indices that acts as each generator's flow does in unit
+        time. So a step goes into the generator: ``{"x": "h"}`` with ``(1, 0)``.
+    dependent, independent : str or list of str, optional
+        As for `symmetries`.
+
+    Returns
+    -------
+    Reduction or SchemeReduction
+        With `variables`, `ansatz`, `equations`, `solutions` and `lift`. Print it to see them.
+
+    Raises
+    ------
+    InputError
+        If the generators are no symmetries, do not close, or have no invariant solutions; or if the
+        equations of a scheme's mesh forbid the shifts.
+    UndecidedError
+        If the invariants are not found.
+
+    Examples
+    --------
+    >>> import pdisc
+    >>> found = pdisc.reduce("u_t = u_xx", [{"x": "x", "t": "2*t"}])
+    >>> found.variables, found.equations
+    ({'z': x/sqrt(t)}, [z*Derivative(F(z), z) + 2*Derivative(F(z), (z, 2))])
+    >>> found.lift("erf(z/2)")
+    {'u': erf(x/(2*sqrt(t)))}
+    """
+    if isinstance(equation, Derivation):
+        if dependent is not None or independent is not None:
+            raise InputError(
+                "A Derivation has its own variables: leave out dependent= and independent=."
+            )
+        return _of_scheme(equation, generators, shifts, variables)
+    if shifts is not None or isinstance(equation, Scheme):
+        raise InputError("To reduce a scheme, give what `pdisc.derive` returns, and shifts=.")
     formulas = formula_list(equation)
     read = functools.partial(read_equations, formulas, dependent=dependent, independent=independent)
     equations = read()
@@ -47,6 +118,18 @@ def reduce(
         [conjugates.generator(table, equations) for table in given],
         {name: conjugates.from_parts(expr, equations) for name, expr in chosen.items()},
     )
+
+
+def _of_scheme(
+    derivation: Derivation, generators: Generators, shifts: Any, variables: Any
+) -> SchemeReduction:
+    group = derivation.group
+    every, parameters = group.independent + group.dependent, sorted(names_in(derivation.equations))
+    given = read_generators(generators, every, parameters)
+    if any(UNIT in names(rate) for table in given for rate in table.values()):
+        raise InputError(f"A scheme's generators must be real, and move {text(every)}.")
+    shifts = read_shifts(shifts, len(given), len(group.independent))
+    return SchemeReduction(derivation, given, shifts, _read_variables(variables, every, parameters))
 
 
 def _all_names(equations: Equations) -> list[str]:

@@ -37,7 +37,29 @@ def names_in(exprs: Iterable[Expr]) -> set[str]:
     return {part.name for expr in exprs for part in names(expr) | expr.atoms(AppliedUndef)}
 
 
-class Reduction(Printable):
+class Reduced(Printable):
+    """How the reductions of equations and of schemes begin to print."""
+
+    _generators: Sequence[Components]
+    variables: dict[str, Expr]
+
+    def latex(self) -> str:
+        """Return what is printed as a LaTeX array, for use in math mode."""
+        return self._repr_latex_().strip("$")
+
+    def _title(self) -> str:
+        return "Solutions that are invariant under"
+
+    def _head(self) -> list[tuple[object, object]]:
+        rows: list[tuple[object, object]] = []
+        for number, generator in enumerate(self._generators, 1):
+            rates = {v: for_user(x, {}) for v, x in generator.items() if BAR not in v.name}
+            rows.append((Symbol(f"v{number}"), shown(rates)))
+        changed = [equation(Symbol(z), x) for z, x in self.variables.items() if x != Symbol(z)]
+        return [*rows, ("variables", changed)] if changed else rows
+
+
+class Reduction(Reduced):
     """An equation in the invariants of some of its symmetries. Made by `pdisc.reduce`.
 
     Attributes
@@ -110,24 +132,28 @@ class Reduction(Printable):
             calls[Symbol(jet.name.removeprefix(BAR))] = call.diff(*counts) if counts else call
         return for_user(expr, calls)
 
-    @functools.cached_property
-    @bounded
+    @property
     def solutions(self) -> list[dict[str, Expr]]:
         """The closed forms that plain algebra gives, in the old variables. There may be others.
 
         Free constants are called C, or C1 and C2, and the free width of a wave k. A parameter that
         only the generators hold, such as a speed, is given a value if a solution needs one.
         """
-        found = []
+        return [solution for solution, _ in self._solutions]
+
+    @functools.cached_property
+    @bounded
+    def _solutions(self) -> list[tuple[dict[str, Expr], dict[Expr, Expr]]]:
+        """Each has the values that it needs for parameters. Constants come last."""
+        found: list[tuple[dict[str, Expr], dict[Expr, Expr]]] = []
         for form in closed_forms(self._new, self._spare, self._taken):
-            formulas = {name: form[Symbol(name)] for name in self._unknowns}
+            parameters = {s: value for s, value in form.items() if s.name in self._spare}
             with contextlib.suppress(InputError, UndecidedError):
-                solution = self._lifted(
-                    formulas, {s: form[s] for s in map(Symbol, self._spare) if s in form}
-                )
-                found += [solution] * (solution not in found)
-        variables = set(map(Symbol, self._old.independent))
-        return sorted(found, key=lambda s: not any(names(x) & variables for x in s.values()))
+                solution = self._lifted({F: form[Symbol(F)] for F in self._unknowns}, parameters)
+                if all(solution != other for other, _ in found):
+                    found.append((solution, parameters))
+        variables = set(self._old.independent)
+        return sorted(found, key=lambda pair: variables.isdisjoint(names_in(pair[0].values())))
 
     @bounded
     def lift(self, solution: Any) -> dict[str, Any]:
@@ -181,32 +207,17 @@ class Reduction(Printable):
             lifted = in_tower(functools.partial(_explicit, lifted))
         return {name: tidied(for_user(expr, {})) for name, expr in lifted.items()}
 
-    def _title(self) -> str:
-        return "Solutions that are invariant under"
-
     def _rows(self) -> Rows:
-        rows: list[tuple[object, object]] = []
-        for number, generator in enumerate(self._generators, 1):
-            rates = {v: for_user(x, {}) for v, x in generator.items() if BAR not in v.name}
-            rows.append((Symbol(f"v{number}"), shown(rates)))
-        changed = [equation(Symbol(z), x) for z, x in self.variables.items() if x != Symbol(z)]
-        rows += [("variables", changed)] * bool(changed)
-        at = list(map(Symbol, self.variables))
+        rows, at = self._head(), list(map(Symbol, self.variables))
         calls = {placeholder(name): _call(name, at) for name in self._unknowns}
-        rows += [
-            ("ansatz", equation(Symbol(u), for_user(x, calls))) for u, x in self._ansatz.items()
-        ]
-        rows += [("for", [sympy.Gt(x, 0, evaluate=False) for x in self._positive])] * bool(
-            self._positive
-        )
+        for name, expr in self._ansatz.items():
+            rows.append(("ansatz", equation(Symbol(name), for_user(expr, calls))))
+        rows += [("for", sympy.Gt(x, 0, evaluate=False)) for x in self._positive]
         rows += [("equation", equation(expr)) for expr in self.equations] or [("equation", [])]
-        for solution in self.solutions:
-            rows.append(("solution", [equation(Symbol(u), x) for u, x in solution.items()]))
+        for solution, parameters in self._solutions:
+            sides = [*((Symbol(u), x) for u, x in solution.items()), *parameters.items()]
+            rows.append(("solution", [equation(*pair) for pair in sides]))
         return rows
-
-    def latex(self) -> str:
-        """Return what is printed as a LaTeX array, for use in math mode."""
-        return self._repr_latex_().strip("$")
 
 
 def _call(name: str, arguments: Collection[Expr]) -> Expr:

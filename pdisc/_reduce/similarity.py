@@ -156,6 +156,10 @@ class Similarity:
         found += [side for name, side in self._sides.items() if name in under_roots]
         return [tidied(tower.write(value)) for value in found]
 
+    def names_of_unknowns(self) -> dict[str, str]:
+        """Return the name of the new unknown that stands for each old one."""
+        return {slot: self._names[slot] for slot in self.dependent if slot in self._names}
+
     def formula(self, coordinate: int) -> Expr:
         """Return a coordinate in the old variables."""
         return tidied(self.tower.write(self.coordinates.new[coordinate]))

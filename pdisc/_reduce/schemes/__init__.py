@@ -1,0 +1,1 @@
+"""The reduction of a derived scheme, by shifts of its lattice that act as flows."""
