@@ -19,13 +19,14 @@ from pdisc._formula.symbolic import substitute
 from pdisc._runtime.errors import InputError, UndecidedError
 from pdisc._runtime.time_limit import OutOfWork, work_limit
 
-from ._lie.completion import System
+from ._lie.completion import LinearSystem
+from ._lie.condition import SymmetryCondition
 from ._lie.field.gcd import cancel, grouped
 from ._lie.field.odes import roots
 from ._lie.field.ratio import OutsideField, Ratio
 from ._lie.field.tidying import tidied
 from ._lie.field.tower import Tower, in_tower
-from ._lie.finder import Algebra, Problem
+from ._lie.finder import Algebra
 
 Values = dict[Symbol, Expr]
 Size = tuple[float, int]  # the dimension, and that of the jets, which tells infinite algebras apart
@@ -81,7 +82,7 @@ def _at(equations: Equations, values: Values) -> Equations:
 
 
 def _size(equations: Equations, tower: Tower) -> Size:
-    algebra = Algebra(Problem(tower, equations, every_factor=False))
+    algebra = Algebra(SymmetryCondition(tower, equations, every_factor=False))
     return algebra.dimension, algebra.jet_dimension(_COMPARED_ORDER)
 
 
@@ -89,10 +90,10 @@ def _candidates(equations: Equations, tower: Tower) -> list[tuple[Symbol, Expr]]
     """Return each parameter and value for which a divisor is zero, the simplest first."""
     if not equations.parameters:
         return []
-    problem, divisors = Problem(tower, equations, every_factor=False), list[Ratio]()
+    condition, divisors = SymmetryCondition(tower, equations, every_factor=False), list[Ratio]()
     with contextlib.suppress(OutOfWork), work_limit(_WORK_OF_A_RUN):
-        System(problem.space, problem.determining, divisors)
-    varying = tower.depending_on([*problem.space.along, *problem.space.jets])
+        LinearSystem(condition.space, condition.determining, divisors)
+    varying = tower.depending_on([*condition.space.along, *condition.space.jets])
     parameters = [tower.symbol(Symbol(name)) for name in equations.parameters]
     found: set[tuple[Symbol, Expr]] = set()
     for top in dict.fromkeys(divisor.top for divisor in divisors):

@@ -26,8 +26,9 @@ from ._complex import joined_table, whole_names
 from ._group import PseudoGroup
 from ._lie import ladder
 from ._lie.brackets import Structure, read_family, written
+from ._lie.condition import ComponentDerivative
 from ._lie.field.tower import Tower, in_tower
-from ._lie.finder import Algebra, ComponentDerivative, Generator, find
+from ._lie.finder import Algebra, Generator, find
 from ._lie.finite import group_formulas
 from ._lie.forms import Space, unknowns_in
 from ._lie.printing import Commutator, Components, shown
@@ -70,7 +71,7 @@ def symmetries(
     equations = read_equations(equation, dependent=dependent, independent=independent)
     algebra = find(equations, every_factor=False)
     generators = [(found.components, found.constraints) for found in algebra.generators]
-    notes = [euler_hint(*equations.exprs).strip(), *algebra.problem.notes()]
+    notes = [euler_hint(*equations.exprs).strip(), *algebra.condition.notes()]
     if equations.i_is_imaginary:
         notes.append("The name i was read as the imaginary unit.")
     return Symmetries(equations, algebra.dimension, generators, list(filter(None, notes)), algebra)
@@ -162,7 +163,7 @@ class Symmetries(Printable):
         Constrained functions are left out. Where the rest is no group without them, or a flow
         cannot be integrated, this is the first smaller group that can be written.
         """
-        full = self._algebra if self._algebra.problem.has_every_factor else find(self._equations)
+        full = self._algebra if self._algebra.condition.has_every_factor else find(self._equations)
         for rung, _, algebra in ladder.descend(full, [*ladder.RUNGS, ladder.DIAGONAL]):
             kept = ladder.usable(algebra)
             with contextlib.suppress(InputError, UndecidedError):
@@ -277,7 +278,7 @@ class Rung:
 
 
 def _rung(name: str, algebra: Algebra, left_out: str) -> Rung:
-    equations = algebra.problem.equations
+    equations = algebra.condition.equations
     kept = ladder.usable(algebra)
     tables = [generator.components for generator in kept if not generator.constraints]
     fields = tuple(prolonged(t, equations.dependent, equations.parameters, {}) for t in tables)
@@ -300,7 +301,7 @@ def subgroups(equations: Equations) -> Iterator[Rung]:
             if flaw := ladder.flaw(generator, full):
                 lost.setdefault(flaw, []).append(words)
             elif ladder.breaks(generator, algebra.vanishing, full):
-                some = "all but special cases of " * generator.has_functions
+                some = "all but special cases of " if generator.has_functions else ""
                 lost.setdefault(" and ".join(asked), []).append(some + words)
         left_out = "; ".join(f"{', '.join(found)}, because {why}" for why, found in lost.items())
         yield _rung(name, algebra, left_out)

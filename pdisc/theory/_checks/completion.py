@@ -75,7 +75,7 @@ class Completion:
         try:
             while pending:
                 value = self.algebra.convert(self._reduced(pending.pop(0)))
-                if not Component({}, self.implicit).annuls(self.algebra, value):
+                if not Component({}, self.implicit).makes_zero(self.algebra, value):
                     factors = vanishing_factors(self.chart, self.algebra, value)
                     cases = [case for factor in factors for case in self._cases(factor)]
                     break

@@ -47,7 +47,7 @@ _IMPLICIT_ATTEMPTS = 150  # each is a run of Newton's method
 _COMPLETING = 2_000_000  # units of work, for each ranking
 
 Images: TypeAlias = dict[Expr, Expr]  # formulas, each with its transform
-Outcome: TypeAlias = tuple[Counterexample | None, str]  # with the method
+Finding: TypeAlias = tuple[Counterexample | None, str]  # with the method
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class _Question:
         rational = is_rational(*self.images, *self.images.values(), *self.component.solved.values())
         return self.chart.is_exact and self.component.implicit is None and rational
 
-    def decide(self) -> Outcome:
+    def decide(self) -> Finding:
         implicit = self.component.implicit is not None
         if implicit and self._is_identity():  # here points are dear, and may not be found at all
             return None, IDENTITY
@@ -139,7 +139,7 @@ class _Question:
                 change = algebra.convert(apply(transformed))
                 if not self.zero:
                     change = algebra.add([change, algebra.convert(expr).times(-1)], split=False)
-                if not self.component.annuls(algebra, change):
+                if not self.component.makes_zero(algebra, change):
                     return False
             return True
         return False
@@ -183,7 +183,8 @@ class _Question:
             if signs in unmet and not self._is_identity(facts):
                 if failure := search(facts):
                     return failure
-                doubts += [facts] * (signs in unmet)
+                if signs in unmet:
+                    doubts.append(facts)
         if doubts:
             where = ", ".join(f"{brief(chart.to_user(fact))} > 0" for fact in doubts[0])
             raise UndecidedError(f"Neither a proof nor a point was found for the case {where}.")
@@ -230,7 +231,7 @@ def _functions_tried(expr: Expr) -> Counterexample:
 
 def _decide_on_each(
     chart: Chart, pieces: Iterable[Component], images: Images, draws: Draws
-) -> Outcome:
+) -> Finding:
     """Ask whether the images vanish on all pieces. One counterexample outweighs any doubt."""
     methods, obstacle, met = [], None, False
     for component in pieces:
@@ -262,7 +263,7 @@ def _components(chart: Chart, equations: Sequence[Expr]) -> list[Component]:
         ) from None
 
 
-def _decide_on_solutions(chart: Chart, images: Images, draws: Draws) -> Outcome:
+def _decide_on_solutions(chart: Chart, images: Images, draws: Draws) -> Finding:
     """Ask whether the images vanish wherever their formulas do, all together.
 
     What holds on all jets that satisfy the equations holds on solutions. But a jet at which it
@@ -270,9 +271,9 @@ def _decide_on_solutions(chart: Chart, images: Images, draws: Draws) -> Outcome:
     """
     equations = list(images)
     pieces = _components(chart, equations)
-    outcome = _decide_on_each(chart, pieces, images, draws)
-    if outcome[0] is None or not isinstance(chart, JetChart) or _is_passive(chart, equations):
-        return outcome
+    finding = _decide_on_each(chart, pieces, images, draws)
+    if finding[0] is None or not isinstance(chart, JetChart) or _is_passive(chart, equations):
+        return finding
     for ranking in rankings(chart):
         try:
             with work_limit(_COMPLETING):
@@ -309,8 +310,8 @@ def _with_hint(hint: str) -> Iterator[None]:
         raise (UndecidedError(f"{error}{hint}") if hint else error) from None
 
 
-def _verdict(claim: str, outcome: Outcome, hint: str) -> Verdict:
-    failure, how = outcome
+def _verdict(claim: str, finding: Finding, hint: str) -> Verdict:
+    failure, how = finding
     if failure is not None and hint:
         failure["note"] = hint.strip()
     return Verdict(failure is None, claim, how, failure)

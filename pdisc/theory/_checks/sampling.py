@@ -156,4 +156,4 @@ def differs(pair: Callable[[Arithmetic], tuple[Number, Number]], exact: bool) ->
 
 
 def method(exact: bool, count: int) -> str:
-    return f"{working(exact)} at {count} random point{'s' * (count != 1)}"
+    return f"{working(exact)} at {count} random {'point' if count == 1 else 'points'}"

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from fractions import Fraction
 
 from sympy import Expr, Symbol
 
@@ -15,16 +13,16 @@ from pdisc._algebra.arithmetic import Arithmetic, Number, Singular
 from pdisc._algebra.calculus import is_rational, partial, symbols_in
 from pdisc._algebra.field import Factored, single
 from pdisc._algebra.normal_form import SMALL_BUDGET, NormalForm
-from pdisc._algebra.numbers import Dual, Point, gradient, without_gradient
+from pdisc._algebra.numbers import Point
 from pdisc._algebra.polynomial import Polynomial, TooLarge
 from pdisc._formula.symbolic import substitute
 from pdisc._runtime.errors import UndecidedError
 from pdisc.theory._charts.chart import Chart
 
+from .newton import newton
 from .sampling import Sample
 
 _MAX_COMPONENTS = 32
-_NEWTON_STEPS, _NEWTON_SETBACKS = 40, 8  # where there is no root, the residual stops falling
 _FAR_DECADES = 3  # Newton's method starts up to so many powers of ten beyond the other values
 TWO_IMPLICIT = (
     "Two of the equations are linear in none of their variables. "
@@ -47,7 +45,7 @@ class Component:
     def point(self, chart: Chart, sample: Sample, arithmetic: Arithmetic) -> Point:
         free, root = sample.point(chart, arithmetic), {}
         if self.implicit is not None:
-            root = _newton(chart, self.apply(self.implicit), sample, free)
+            root = _random_root(chart, self.apply(self.implicit), sample, free)
 
         def source(symbol: Symbol) -> Number:
             if symbol in self.solved:
@@ -61,7 +59,7 @@ class Component:
         point = Point(arithmetic, source)
         return point
 
-    def annuls(self, algebra: NormalForm, value: Factored) -> bool:
+    def makes_zero(self, algebra: NormalForm, value: Factored) -> bool:
         """Tell whether a value, with the solved symbols put in, is identically zero here."""
         if not value or self.implicit is None:
             return not value
@@ -91,31 +89,16 @@ class Component:
         return False
 
 
-def _newton(chart: Chart, equation: Expr, sample: Sample, free: Point) -> dict[Symbol, Number]:
+def _random_root(chart: Chart, equation: Expr, sample: Sample, free: Point) -> dict[Symbol, Number]:
     """Solve for a random symbol from a random start, near or far, to give each root a chance."""
     symbols = [symbol for symbol in symbols_in(equation) if chart.is_coordinate(symbol)]
     if not symbols:
         raise Singular
-    unknown, arithmetic = symbols[int(abs(sample.unit("unknown")) * len(symbols))], free.arithmetic
-    value = free(unknown) * 10 ** max(0, round(_FAR_DECADES * sample.unit("reach")))
-
-    def source(symbol: Symbol) -> Number:
-        one = arithmetic.number(Fraction(1))
-        return Dual(value, {unknown: one}) if symbol == unknown else free(symbol)
-
-    smallest, setbacks = math.inf, 0
-    for _ in range(_NEWTON_STEPS):
-        residual = Point(arithmetic, source)(equation)
-        if (
-            setbacks := setbacks + (abs(without_gradient(residual)) >= smallest)
-        ) > _NEWTON_SETBACKS:
-            break
-        smallest = min(smallest, abs(without_gradient(residual)))
-        step = without_gradient(residual) / gradient(residual).get(unknown, 0)
-        value -= step
-        if abs(step) < arithmetic.noise / 10**10:  # the error is now about the square of that
-            return {unknown: value}
-    raise Singular
+    unknown = symbols[int(abs(sample.unit("unknown")) * len(symbols))]
+    start = free(unknown) * 10 ** max(0, round(_FAR_DECADES * sample.unit("reach")))
+    return newton(
+        [equation], [unknown], lambda s: start if s == unknown else free(s), free.arithmetic
+    )
 
 
 def vanishing_factors(chart: Chart, algebra: NormalForm, value: Factored) -> list[Polynomial]:
@@ -164,7 +147,7 @@ def components(
             yield component
             return
         value, rest = algebra.convert(component.apply(pending[0])), pending[1:]
-        if component.annuls(algebra, value):
+        if component.makes_zero(algebra, value):
             yield from split(component, rest)
             return
         for factor in vanishing_factors(chart, algebra, value):

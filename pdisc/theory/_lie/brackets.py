@@ -13,12 +13,12 @@ from pdisc._formula.orders import Orders
 from pdisc._formula.printing import brief
 from pdisc._runtime.errors import InputError
 
-from .completion import System
+from .completion import LinearSystem
 from .field.gcd import grouped
 from .field.linear import add_to
 from .field.ratio import ONE, ZERO, Ratio
 from .field.tower import Tower
-from .flows import Field, as_derivation
+from .flows import Rates, as_derivation
 from .forms import Form, Space, Unknown, unknowns_in
 from .printing import Components
 
@@ -31,7 +31,7 @@ class Family:
     forms: dict[int, Form]
     names: dict[Unknown, str]
 
-    def field(self, tower: Tower, suffix: str = "") -> Field:
+    def field(self, tower: Tower, suffix: str = "") -> Rates:
         """Return the vector field, with a suffix on the names of the functions."""
 
         def value(unknown: Unknown, orders: Orders) -> Ratio:
@@ -76,7 +76,7 @@ def read_family(
     return Family(number, forms, names)
 
 
-def bracket(tower: Tower, one: Field, other: Field) -> Field:
+def bracket(tower: Tower, one: Rates, other: Rates) -> Rates:
     first, second = as_derivation(tower, one), as_derivation(tower, other)
     found = {
         v: first(other.get(v, ZERO)) - second(one.get(v, ZERO)) for v in sorted({*one, *other})
@@ -94,7 +94,7 @@ class Bracket:
 
     one: Family
     other: Family
-    field: Field
+    field: Rates
     is_spanned: bool
     weights: dict[Unknown, Ratio] | None
 
@@ -108,16 +108,11 @@ class Structure:
 
     def __init__(self, space: Space, families: Sequence[Family], suffix: str) -> None:
         tower = space.tower
-        pairs = [
-            (
-                one,
-                other,
-                bracket(tower, one.field(tower), other.field(tower, suffix * (one is other))),
-            )
-            for one, other in itertools.combinations_with_replacement(families, 2)
-            if one is not other or one.names
-        ]
-        marked = [(*pair, space.marker().term()) for pair in pairs if pair[2]]
+        marked = []
+        for one, other in itertools.combinations_with_replacement(families, 2):
+            second = other.field(tower, suffix if one is other else "")
+            if field := bracket(tower, one.field(tower), second):
+                marked.append((one, other, field, space.marker().term()))
         equations: dict[int, Form] = {variable: {} for variable in space.along}
         for family in families:
             for variable, form in family.forms.items():
@@ -125,11 +120,9 @@ class Structure:
         for _, _, field, marker in marked:
             for variable, value in field.items():
                 equations[variable][marker] = -value
-        system = System(space, equations.values())
-        rules, unknowns = (
-            system.equations(),
-            unknowns_in(*(f for x in families for f in x.forms.values())),
-        )
+        system = LinearSystem(space, equations.values())
+        rules = system.equations()
+        unknowns = unknowns_in(*(form for family in families for form in family.forms.values()))
         leaders = {max(rule).unknown for rule in rules}
         #: The constants and functions that add nothing to the others.
         self.redundant = [unknown for unknown in unknowns if unknown not in leaders]
@@ -143,7 +136,7 @@ class Structure:
             self.brackets.append(Bracket(one, other, field, spanned, weights if explicit else None))
 
 
-def written(tower: Tower, field: Field, factored: bool = False) -> Components:
+def written(tower: Tower, field: Rates, factored: bool = False) -> Components:
     return {
         tower.members[variable].expr: tower.write(value, factored)
         for variable, value in field.items()

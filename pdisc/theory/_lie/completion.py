@@ -39,7 +39,7 @@ def _divides(low: Orders, high: Orders) -> bool:
     return all(map(operator.le, low, high))
 
 
-class System:
+class LinearSystem:
     """The completion of some equations, by Buchberger's algorithm with the simplest first.
 
     A list of `divisors` is filled with all that is taken not to be zero. No step is then guessed.
@@ -143,7 +143,7 @@ class System:
             terms = (math.prod(map(operator.pow, unknown.arguments, n), start=ONE) for n in powers)
             guesses.append({self.space.unknown().term(): term for term in terms})
             equations = substituted(equations, unknown, guesses[-1])
-        return list(map(System(self.space, equations).reduce, guesses))
+        return list(map(LinearSystem(self.space, equations).reduce, guesses))
 
     def _start_from(self, solution: Sequence[Form]) -> None:
         """Replace all by the relations among a general solution's derivatives, lowest first."""

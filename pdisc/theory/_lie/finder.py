@@ -24,10 +24,11 @@ from pdisc._algebra.polynomial import Polynomial, exponents
 from pdisc._formula.equations import Equations
 from pdisc._formula.printing import brief, equation
 from pdisc._formula.symbolic import differentiate, names
-from pdisc._runtime.errors import InputError, UndecidedError
-from pdisc._runtime.time_limit import OutOfWork, spend, work_limit
+from pdisc._runtime.errors import UndecidedError
+from pdisc._runtime.time_limit import OutOfWork, work_limit
 
-from .completion import System
+from .completion import LinearSystem
+from .condition import ComponentDerivative, SymmetryCondition
 from .field.gcd import cancel, grouped
 from .field.linear import Echelon, add_to, scaled
 from .field.ratio import ONE, Ratio, at_random_point, cleared, coefficients
@@ -35,11 +36,8 @@ from .field.tower import Tower, in_tower
 from .forms import Form, Term, Unknown, derivative, substituted, unknowns_in
 from .integration import integrate
 from .printing import Components
-from .solutions import JetSpace, branches, essential
-from .switches import Constraint, switched_members, switches_in, tangent_part
+from .switches import Constraint, tangent_part
 
-# A derivative of a component: the variable that it moves, and those that it is differentiated in.
-ComponentDerivative = tuple[str, tuple[str, ...]]
 _WORK_OF_FIRST_ORDER = 100_000  # enough for the systems whose solutions are straight lines
 _CHECKED_ORDER = 4  # at least; a lost solution of a higher order would have to hide from all below
 
@@ -64,82 +62,28 @@ def find(
     """
 
     def task(tower: Tower) -> Algebra:
-        algebra = Algebra(Problem(tower, equations, every_factor), vanishing)
+        algebra = Algebra(SymmetryCondition(tower, equations, every_factor), vanishing)
         _ = algebra.generators, algebra.dimension  # now, while the tower can still be refined
         return algebra
 
     return in_tower(task)
 
 
-class Problem:
-    """The determining equations of some differential equations."""
-
-    def __init__(self, tower: Tower, equations: Equations, every_factor: bool) -> None:
-        self.tower, self.equations = tower, equations
-        self.space = space = JetSpace(tower, equations)
-        self.names = equations.independent + equations.dependent
-        self.unknowns = [space.unknown(tower[v] for v in space.variables) for _ in self.names]
-        try:
-            values = list(map(tower.convert, equations.exprs))
-        except ZeroDivisionError:
-            raise InputError("The equation divides by zero.") from None
-        tower.require_independent(range(len(tower.members)), tower.symbols_in(*values))
-        found = branches(space, values)
-        self.branches = found if every_factor else essential(found)
-        self.has_every_factor = len(self.branches) == len(found)
-        self.determining: list[Form] = []
-        rate = space.prolongation([unknown.form() for unknown in self.unknowns])
-        for solutions in self.branches:
-            for value in solutions.equations:
-                change = solutions.restrict(space.change(value, rate))
-                for part in tower.split(change, space.derivatives_in(*change.values()), signs=True):
-                    # A generator is smooth across a switch, so it cannot make up for a sign.
-                    switched = switched_members(space, list(part.values()))
-                    self.determining += coefficients(part, switched) if switched else [part]
-        self.switches = switches_in(
-            space, [v for branch in self.branches for v in branch.equations]
-        )
-
-    def is_first_order_system(self) -> bool:
-        """Tell whether these are several ordinary equations of first order."""
-        orders = {orders for _, orders in self.equations.jets().values()}
-        return len(self.equations.dependent) > 1 and orders <= {(0,), (1,)}
-
-    def notes(self) -> Iterator[str]:
-        """Say how the equations were taken, where another way would give more symmetries."""
-        if self.switches:
-            places = ", ".join(f"{brief(self.tower.write(switch))} = 0" for switch in self.switches)
-            yield (
-                f"The equation switches at {places}. These are the symmetries that are smooth "
-                "there, and move no switch."
-            )
-        degrees = {jet: n for branch in self.branches for jet, n in branch.unsolved().items()}
-        for jet, degree in degrees.items():
-            if degree > 2:
-                yield (
-                    f"These symmetries keep all {degree} roots for {self.tower.members[jet].expr}, "
-                    "real or not. The equation for one root may have more."
-                )
-
-    def term(self, derivative: ComponentDerivative) -> Term:
-        moved, by = derivative
-        spend(len(self.names))
-        return self.unknowns[self.names.index(moved)].term(tuple(map(by.count, self.names)))
-
-
 class Algebra:
     """The solutions of the determining equations, with more of them if some are `vanishing`."""
 
-    def __init__(self, problem: Problem, vanishing: Iterable[ComponentDerivative] = ()) -> None:
-        self.problem, self.space, self.tower = problem, problem.space, problem.tower
+    def __init__(
+        self, condition: SymmetryCondition, vanishing: Iterable[ComponentDerivative] = ()
+    ) -> None:
+        self.condition, self.space, self.tower = condition, condition.space, condition.tower
         self.vanishing = list(vanishing)
-        added = [{problem.term(derivative): ONE} for derivative in self.vanishing]
-        self.system = System(self.space, [*added, *problem.determining])
+        added = [{condition.term(derivative): ONE} for derivative in self.vanishing]
+        self.system = LinearSystem(self.space, [*added, *condition.determining])
 
     @cached_property
     def dimension(self) -> int | float:
-        if not self.problem.switches:
-            return self.system.dimension(self.problem.unknowns)
+        if not self.condition.switches:
+            return self.system.dimension(self.condition.unknowns)
         components, rest, _ = self._solution
         if rest.dimension(unknowns_in(*components)) == math.inf:
             return math.inf
@@ -147,34 +91,36 @@ class Algebra:
         return next(rank for rank, following in ranks if rank == following)
 
     def jet_dimension(self, order: int) -> int:
-        if not self.problem.switches:
+        if not self.condition.switches:
             return self._free_jets(order)
         return next(itertools.islice(self._jet_ranks(*self._solution[:2]), order, None))
 
     def _free_jets(self, order: int) -> int:
-        return sum(1 for _ in self.system.free(self.problem.unknowns, order))
+        return sum(1 for _ in self.system.free(self.condition.unknowns, order))
 
     def vanishes(self, derivative: ComponentDerivative) -> bool:
-        return not self.system.reduce({self.problem.term(derivative): ONE})
+        return not self.system.reduce({self.condition.term(derivative): ONE})
 
     @cached_property
-    def _solution(self) -> tuple[list[Form], System, list[Constraint]]:
+    def _solution(self) -> tuple[list[Form], LinearSystem, list[Constraint]]:
         """The general generator, the equations that are left, and the constraints at switches."""
         components, rest = self._integrated()
         components = self._plain_basis(components, unknowns_in(*rest.equations()))
         self._check_symmetry(components, rest)
         if rest is not self.system:  # or else nothing was integrated, and nothing can be lost
             self._check_jets(components, rest)
-        if not self.problem.switches:
+        if not self.condition.switches:
             return components, rest, []
-        components, rest, local = tangent_part(self.space, self.problem.switches, components, rest)
+        components, rest, local = tangent_part(
+            self.space, self.condition.switches, components, rest
+        )
         constrained = unknowns_in(*rest.equations(), *(form for form, _ in local))
         return self._plain_basis(components, constrained), rest, local
 
-    def _integrated(self) -> tuple[list[Form], System]:
-        general = [unknown.form() for unknown in self.problem.unknowns]
-        is_finite = self.system.dimension(self.problem.unknowns) < math.inf
-        if is_finite or not self.problem.is_first_order_system():
+    def _integrated(self) -> tuple[list[Form], LinearSystem]:
+        general = [unknown.form() for unknown in self.condition.unknowns]
+        is_finite = self.system.dimension(self.condition.unknowns) < math.inf
+        if is_finite or not self.condition.is_first_order_system():
             return integrate(self.system, general)
         # Here integrating is as hard as solving the system itself, and half of it helps nobody.
         with contextlib.suppress(OutOfWork), work_limit(_WORK_OF_FIRST_ORDER):
@@ -197,7 +143,7 @@ class Algebra:
             for family in families
         ]
         parts = sorted((part for part in parts if any(part[0])), key=self._simplicity)
-        labels = _Labels(self.problem.equations)
+        labels = _Labels(self.condition.equations)
         return [self._written(forms, tied, labels) for forms, tied in parts]
 
     def _simplicity(self, part: tuple[list[Form], list[Constraint]]) -> tuple[object, ...]:
@@ -249,10 +195,10 @@ class Algebra:
             others = self.tower.depending_on(self.space.along.keys() - unknown.variables)
             yield from coefficients(inside, others)
 
-    def _check_symmetry(self, components: Sequence[Form], constraints: System) -> None:
+    def _check_symmetry(self, components: Sequence[Form], constraints: LinearSystem) -> None:
         """Apply the general generator to the equations as written, differentiated by SymPy."""
         rate, tower = self.space.prolongation(components), self.tower
-        for expr in self.problem.equations.exprs:
+        for expr in self.condition.equations.exprs:
             change: Form = {}
             for name in sorted(names(expr), key=str):
                 symbol = tower.symbol(name)
@@ -260,13 +206,13 @@ class Algebra:
                 if moves and (moved := constraints.reduce(rate(symbol))):
                     holding = (term for term in sympy.Add.make_args(expr) if name in names(term))
                     add_to(change, moved, tower.convert(differentiate(sympy.Add(*holding), name)))
-            if any(solutions.restrict(change) for solutions in self.problem.branches):
+            if any(solutions.restrict(change) for solutions in self.condition.branches):
                 raise UndecidedError(f"A generator was found that changes {brief(expr)} = 0.")
 
-    def _check_jets(self, components: Sequence[Form], constraints: System) -> None:
+    def _check_jets(self, components: Sequence[Form], constraints: LinearSystem) -> None:
         """Compare the rank of the generators' jets, at a random point, with the system's count."""
         last = max([_CHECKED_ORDER, *(max(rule).order + 1 for rule in self.system.equations())])
-        dimension = self.system.dimension(self.problem.unknowns)
+        dimension = self.system.dimension(self.condition.unknowns)
         for order, rank in enumerate(self._jet_ranks(components, constraints)):
             if rank != self._free_jets(order):
                 raise UndecidedError(
@@ -276,7 +222,7 @@ class Algebra:
             if order == last or rank == dimension:
                 return
 
-    def _jet_ranks(self, components: Sequence[Form], constraints: System) -> Iterator[int]:
+    def _jet_ranks(self, components: Sequence[Form], constraints: LinearSystem) -> Iterator[int]:
         """Yield the rank of the generators' jets at a random point, for each order in turn."""
         span, directions = Echelon[Term](), list(self.space.along.values())
         level = [(0, constraints.reduce(form)) for form in components]
@@ -312,7 +258,7 @@ class Algebra:
         return Generator(
             {
                 Symbol(name): write(form, {})
-                for name, form in zip(self.problem.names, forms, strict=True)
+                for name, form in zip(self.condition.names, forms, strict=True)
             },
             tuple(equation(write(cleared(form), place)) for form, place in constraints),
             not alone,
@@ -322,9 +268,9 @@ class Algebra:
     def _scaled(self, forms: list[Form], unknown: Unknown) -> list[Form]:
         """Make a constant's coefficients whole and coprime, or else a function's first one."""
         # An imaginary part comes before its real one, so that a phase turns as i*q, and not -i*q.
-        real_parts = [real for _, real, _ in self.problem.equations.parts]
+        real_parts = [real for _, real, _ in self.condition.equations.parts]
         moved = sorted(
-            zip(self.space.variables, self.problem.names, forms, strict=True),
+            zip(self.space.variables, self.condition.names, forms, strict=True),
             key=lambda entry: (entry[0] not in unknown.variables, entry[1] in real_parts),
         )
         values = [form[unknown.term()] for *_, form in moved if unknown.term() in form]

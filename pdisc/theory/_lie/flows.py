@@ -21,17 +21,18 @@ from .field.ratio import ONE, ZERO, OutsideField, Ratio, number
 from .field.solving import HALF, antiderivative, combined, polynomial_in, square_root
 from .field.tower import Derivation, Tower
 
-Field = Mapping[int, Ratio]  # the rate of each variable that moves
+Rates = Mapping[int, Ratio]  # the rate of each variable that moves
+Field = Rates
 Images = dict[int, Ratio]
 Matrix = dict[tuple[int, int], Ratio]
 TIME = Symbol("<time>")
 
 
-def as_derivation(tower: Tower, field: Field) -> Derivation:
+def as_derivation(tower: Tower, field: Rates) -> Derivation:
     return Derivation(tower, lambda symbol: field.get(symbol, ZERO))
 
 
-def flow(tower: Tower, field: Field) -> Images:
+def flow(tower: Tower, field: Rates) -> Images:
     """Return where each variable is after `TIME`, or raise `OutsideField`.
 
     The variables are solved for in blocks, each of which needs only those before it. The result is
@@ -55,7 +56,7 @@ def flow(tower: Tower, field: Field) -> Images:
     return images
 
 
-def _attempts(derivation: Derivation, rates: Field) -> Iterator[Images]:
+def _attempts(derivation: Derivation, rates: Rates) -> Iterator[Images]:
     """Yield what each method that applies makes of a block. It is not yet checked."""
     tower = derivation.tower
     methods = [
@@ -121,7 +122,7 @@ def _in_tangent(tower: Tower, value: Ratio, symbol: int) -> tuple[Ratio, int, Ra
     return found, new, k * HALF, sine / (ONE + cosine)
 
 
-def _linear(tower: Tower, rates: Field) -> Images | None:
+def _linear(tower: Tower, rates: Rates) -> Images | None:
     """Solve z' = (a + b*M) z + c by variation of constants, where the matrix M is constant."""
     time, block = tower.symbol(TIME), list(rates)
     slopes = {(i, j): tower.along(j)(rates[i]) for i in block for j in block}
@@ -140,7 +141,7 @@ def _linear(tower: Tower, rates: Field) -> Images | None:
     growth, angle = _integral(tower, mean), _integral(tower, speed)
     exponential = _exponential(tower, matrix, identity)
 
-    def moved(vector: Field, sign: Ratio) -> Images:
+    def moved(vector: Rates, sign: Ratio) -> Images:
         at, factor = tower.substitution({time: sign * angle}), tower.exp(sign * growth)
         found = dict.fromkeys(block, ZERO)
         for (i, j), entry in exponential.items():
@@ -200,7 +201,7 @@ def _linearized(derivation: Derivation, block: Sequence[int]) -> Images | None:
     return None
 
 
-def _separable(tower: Tower, rates: Field) -> Images | None:
+def _separable(tower: Tower, rates: Rates) -> Images | None:
     """Solve z' = a(time) * b(z), where the integral of 1/b can be undone."""
     (variable, rate), end = next(iter(rates.items())), tower.symbol(Symbol("<end>"))
     if len(rates) > 1:
@@ -228,7 +229,7 @@ def _separable(tower: Tower, rates: Field) -> Images | None:
     return {variable: middle + side * spread}
 
 
-def _by_substitution(tower: Tower, rates: Field) -> Images | None:
+def _by_substitution(tower: Tower, rates: Rates) -> Images | None:
     """Solve one equation that is rational in exp(k*z), or in a tangent, for that function."""
     variable, rate = next(iter(rates.items()))
     kinds = _kinds(tower, rate, variable)
@@ -271,7 +272,7 @@ def _rational(derivation: Derivation, block: Sequence[int]) -> Images:
 
 def reparametrization(
     tower: Tower,
-    fields: Mapping[Orders, Field],
+    fields: Mapping[Orders, Rates],
     slot: int,
     start: Ratio,
     jet: Callable[[Orders], Ratio],

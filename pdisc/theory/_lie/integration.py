@@ -19,7 +19,7 @@ from pdisc._algebra.polynomial import TooLarge
 from pdisc._formula.orders import shifted
 from pdisc._runtime.time_limit import OutOfWork, work_limit
 
-from .completion import System
+from .completion import LinearSystem
 from .field.linear import Echelon, add_to, dependencies, scaled
 from .field.odes import basis, forcing_weights, roots
 from .field.ratio import ONE, ZERO, OutsideField, Ratio
@@ -45,7 +45,7 @@ class _Step:
         return list(forms)
 
 
-def integrate(system: System, components: Sequence[Form]) -> tuple[list[Form], System]:
+def integrate(system: LinearSystem, components: Sequence[Form]) -> tuple[list[Form], LinearSystem]:
     """Return some forms as they are on the general solution, and what is left to solve."""
     found = list(map(system.reduce, components)), system
     with contextlib.suppress(OutOfWork, OutsideField, TooLarge), work_limit(_WORK_IN_ALL):
@@ -55,12 +55,12 @@ def integrate(system: System, components: Sequence[Form]) -> tuple[list[Form], S
                 forms = step.apply(forms)
                 equations = [*filter(None, step.apply(equations)), *step.equations]
                 step = _first(system.space, [_eliminate_leader, _integrate_one_term], equations)
-            rest = System(system.space, equations)
+            rest = LinearSystem(system.space, equations)
             found = list(map(rest.reduce, forms)), rest
     return found
 
 
-def _next_step(components: Sequence[Form], system: System) -> _Step | None:
+def _next_step(components: Sequence[Form], system: LinearSystem) -> _Step | None:
     space, equations = system.space, system.equations()
     unknowns = unknowns_in(*components, *equations)
     return (
@@ -201,7 +201,7 @@ def _potential(space: Space, left_over: Form, unknown: Unknown, slot: int, step:
     return True
 
 
-def _hidden_equations(system: System, unknowns: Sequence[Unknown]) -> Iterator[Form]:
+def _hidden_equations(system: LinearSystem, unknowns: Sequence[Unknown]) -> Iterator[Form]:
     """Yield the first relation among an unknown's derivatives in each one of its arguments."""
     for unknown in unknowns:
         for slot in range(len(unknown.arguments)):

@@ -10,38 +10,41 @@ from collections.abc import Callable, Iterator, Sequence
 
 import sympy
 
-from .finder import Algebra, ComponentDerivative, Generator, find
+from .condition import ComponentDerivative
+from .finder import Algebra, Generator, find
 from .forms import derivative
 
 Conditions = list[ComponentDerivative]
 
 
 def _affine(algebra: Algebra) -> Conditions:
-    names = algebra.problem.names
+    names = algebra.condition.names
     alone = [v for v in names if all(algebra.vanishes((v, (w,))) for w in names if w != v)]
     return [(v, (v, v)) for v in alone]
 
 
 def _triangular(algebra: Algebra) -> Conditions:
-    equations = algebra.problem.equations
+    equations = algebra.condition.equations
     order = sorted(equations.independent, key=lambda name: name == "t")
     found: Conditions = [
         (v, (w,)) for k, v in enumerate(order) for w in (*order[:k], *equations.dependent)
     ]
-    return found + _affine(Algebra(algebra.problem, [*algebra.vanishing, *found]))
+    return found + _affine(Algebra(algebra.condition, [*algebra.vanishing, *found]))
 
 
 def linear(algebra: Algebra) -> Conditions:
-    names = algebra.problem.names
+    names = algebra.condition.names
     return list(itertools.product(names, itertools.combinations_with_replacement(names, 2)))
 
 
 def _rectangular(algebra: Algebra) -> Conditions:
-    return [(v, (w,)) for v, w in itertools.permutations(algebra.problem.equations.independent, 2)]
+    return [
+        (v, (w,)) for v, w in itertools.permutations(algebra.condition.equations.independent, 2)
+    ]
 
 
 def _diagonal(algebra: Algebra) -> Conditions:
-    return [(v, (w,)) for v, w in itertools.permutations(algebra.problem.names, 2)]
+    return [(v, (w,)) for v, w in itertools.permutations(algebra.condition.names, 2)]
 
 
 # The name of each rung, what it asks in words, and the equations that say so.
@@ -63,8 +66,8 @@ def descend(
     asked: list[str] = []
     yield "full", asked, algebra
     for name, words, rule in rungs:
-        if added := [condition for condition in rule(algebra) if not algebra.vanishes(condition)]:
-            algebra = find(algebra.problem.equations, [*algebra.vanishing, *added])
+        if added := [wanted for wanted in rule(algebra) if not algebra.vanishes(wanted)]:
+            algebra = find(algebra.condition.equations, [*algebra.vanishing, *added])
             asked = [*asked, words]
             yield name, asked, algebra
 
@@ -90,7 +93,7 @@ def breaks(
     generator: Generator, conditions: Sequence[ComponentDerivative], algebra: Algebra
 ) -> bool:
     """Tell whether some member of a generator's family fails one of the conditions."""
-    names, directions = algebra.problem.names, list(algebra.space.along.values())
+    names, directions = algebra.condition.names, list(algebra.space.along.values())
     for moved, by in conditions:
         form = generator.forms[names.index(moved)]
         for name in by:

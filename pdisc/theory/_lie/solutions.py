@@ -254,12 +254,7 @@ class Solutions:
                 "Solve one of them for it."
             )
         self._nonzero.update(self.space.pieces(self.tower.along(leader)(equation)))
-        changed = [
-            solved
-            for solved in self._basis
-            for jets in [self.space.derivatives_in(solved.equation)]
-            if any(self._follows(j, leader) for j in jets[: None if solved.value is None else 1])
-        ]
+        changed = [solved for solved in self._basis if self._is_changed(solved, leader)]
         self._basis = [solved for solved in self._basis if solved not in changed]
         self._basis.append(_Solved(equation, leader, solved_for(self.tower, equation, leader)))
         self._values.clear()
@@ -268,6 +263,12 @@ class Solutions:
             if solved.value is None:
                 self._eliminate(solved.equation)
         return [solved.equation for solved in changed]
+
+    def _is_changed(self, solved: _Solved, leader: int) -> bool:
+        """A value is reduced when it is used, but an unsolved equation must be taken in again."""
+        is_unsolved = solved.value is None
+        jets = self.space.derivatives_in(solved.equation) if is_unsolved else [solved.leader]
+        return any(self._follows(jet, leader) for jet in jets)
 
     def _one_piece(self, equation: Ratio) -> Ratio:
         pieces = [piece for piece in self.space.pieces(equation) if piece not in self._nonzero]

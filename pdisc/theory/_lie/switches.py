@@ -15,7 +15,7 @@ from typing import NamedTuple
 from pdisc._formula.printing import brief
 from pdisc._runtime.errors import UndecidedError
 
-from .completion import System
+from .completion import LinearSystem
 from .field.ratio import OutsideField, Ratio, cleared
 from .field.solving import polynomial_in, solved_for
 from .forms import Form, unknowns_in
@@ -47,8 +47,8 @@ def switches_in(space: JetSpace, values: Sequence[Ratio]) -> list[Ratio]:
 
 
 def tangent_part(
-    space: JetSpace, switches: Sequence[Ratio], components: list[Form], rest: System
-) -> tuple[list[Form], System, list[Constraint]]:
+    space: JetSpace, switches: Sequence[Ratio], components: list[Form], rest: LinearSystem
+) -> tuple[list[Form], LinearSystem, list[Constraint]]:
     """Narrow a general solution to the generators that move no switch.
 
     Returns their components, their differential equations, and the constraints that have a place.
@@ -62,9 +62,11 @@ def tangent_part(
         ]
         if not (everywhere := [form for form, place in conditions if not place]):
             break
-        components, rest = integrate(System(space, [*rest.equations(), *everywhere]), components)
+        components, rest = integrate(
+            LinearSystem(space, [*rest.equations(), *everywhere]), components
+        )
     if conditions and rest.dimension(unknowns_in(*components)) < math.inf:
-        raise _unsolved(space, switches[0])  # they would lower the dimension, by who knows what
+        raise _unsolved(space, switches[0])  # they would lower the dimension by an unknown count
     return components, rest, conditions
 
 
