@@ -139,18 +139,27 @@ def on_parts(definition: Definition, equations: Equations) -> Definition:
     return Definition(**given)
 
 
-def real_equations(formulas: Sequence[Formula], definition: Definition) -> Equations | None:
-    """Return the real form of equations in a group's variables, if they are complex."""
+def real_equations(
+    formulas: Sequence[Formula],
+    definition: Definition,
+    parameters: Collection[str] = (),
+    complex_names: Collection[str] = (),
+) -> Equations | None:
+    """Return the real form of equations in a group's variables, if they are complex.
+
+    `parameters` are the names that have values, and `complex_names` those with complex ones.
+    """
     parts, variables = parts_among(definition.dependent), definition.independent
-    declared = (*definition.fixed, *definition.constants)
-    if not any(is_complex(f, (*definition.names, *declared), parts, variables) for f in formulas):
+    constants = (*definition.fixed, *definition.constants, *parameters)
+    declared = (*definition.variables, *constants)
+    if not complex_names and not any(is_complex(f, declared, parts, variables) for f in formulas):
         return None
     return read_equations(
         formulas,
         dependent=whole_names(definition.dependent, parts),
         independent=variables,
-        parameters=declared,
-        complex_names=parts,
+        parameters=constants,
+        complex_names=(*parts, *complex_names),
     )
 
 

@@ -275,6 +275,7 @@ class Rung:
     obstacle: str
     left_out: str
     generators: tuple[VectorField, ...]
+    algebra: Algebra
 
 
 def _rung(name: str, algebra: Algebra, left_out: str) -> Rung:
@@ -283,28 +284,32 @@ def _rung(name: str, algebra: Algebra, left_out: str) -> Rung:
     tables = [generator.components for generator in kept if not generator.constraints]
     fields = tuple(prolonged(t, equations.dependent, equations.parameters, {}) for t in tables)
     if not kept:
-        return Rung(name, None, "There is no continuous symmetry.", left_out, fields)
+        return Rung(name, None, "There is no continuous symmetry.", left_out, fields, algebra)
     try:
         group = _group(equations, None if name == "full" else f"({name} subgroup)", kept)
-        return Rung(name, group, "", left_out, fields)
+        return Rung(name, group, "", left_out, fields, algebra)
     except (InputError, UndecidedError) as error:
-        return Rung(name, None, str(error), left_out, fields)
+        return Rung(name, None, str(error), left_out, fields, algebra)
+
+
+def subgroup(full: Algebra, name: str, asked: Sequence[str], algebra: Algebra) -> Rung:
+    """Return a rung of the ladder below the `full` algebra, with what it leaves out and why."""
+    lost: dict[str, list[str]] = {}
+    for generator in full.generators:
+        words = brief(shown(generator.components))
+        if flaw := ladder.flaw(generator, full):
+            lost.setdefault(flaw, []).append(words)
+        elif ladder.breaks(generator, algebra.vanishing, full):
+            some = "all but special cases of " if generator.has_functions else ""
+            lost.setdefault(" and ".join(asked), []).append(some + words)
+    left_out = "; ".join(f"{', '.join(found)}, because {why}" for why, found in lost.items())
+    return _rung(name, algebra, left_out)
 
 
 def subgroups(equations: Equations) -> Iterator[Rung]:
     """Yield the rungs of the ladder of subgroups, the largest first."""
     full = find(equations)
-    for name, asked, algebra in ladder.descend(full):
-        lost: dict[str, list[str]] = {}
-        for generator in full.generators:
-            words = brief(shown(generator.components))
-            if flaw := ladder.flaw(generator, full):
-                lost.setdefault(flaw, []).append(words)
-            elif ladder.breaks(generator, algebra.vanishing, full):
-                some = "all but special cases of " if generator.has_functions else ""
-                lost.setdefault(" and ".join(asked), []).append(some + words)
-        left_out = "; ".join(f"{', '.join(found)}, because {why}" for why, found in lost.items())
-        yield _rung(name, algebra, left_out)
+    return (subgroup(full, *rung) for rung in ladder.descend(full))
 
 
 def restricted(equations: Equations, vanishing: Iterable[ComponentDerivative]) -> Rung:
