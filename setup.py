@@ -29,6 +29,7 @@ setup(
             extension("pdisc._kernels", *sorted(glob("pdisc/_simd/*.c"))),
             extension("pdisc._liouville.newton_loops"),
             extension("pdisc._evolution.loop.stepper"),
+            extension("pdisc._evolution.fourier.loop"),
         ],
         build_dir="build/cython",
     ),
