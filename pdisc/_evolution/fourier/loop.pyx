@@ -99,7 +99,7 @@ cdef class Program:
         cdef Py_ssize_t made = 0, used = 0, number
         self.written = [call for sweep in sweeps for call in sweep.calls]
         sizes = [len(call.sources) + len(call.targets) for call in self.written]
-        self.constants, self.sweep_count, self.room = constants, len(sweeps), max([0, *sizes]) + 8
+        self.constants, self.sweep_count, self.room = constants, len(sweeps), max(sizes + [0]) + 8
         self.operands = <Operand *>calloc(sum(sizes) + 1, sizeof(Operand))
         self.calls = <Call *>calloc(len(sizes) + 1, sizeof(Call))
         self.sweeps = <Sweep *>calloc(len(sweeps) + 1, sizeof(Sweep))
@@ -114,7 +114,7 @@ cdef class Program:
                 call.action, call.length, len(call.sources), len(call.targets),
                 self.operands + used, <void *><size_t>call.address, <void *><size_t>call.plan,
             )
-            for place, array in enumerate((*call.sources, *call.targets)):
+            for place, array in enumerate(list(call.sources) + list(call.targets)):
                 self.operands[used] = Operand(
                     <char *><size_t>array.ctypes.data,
                     array.strides[0] if array.shape[0] > 1 else 0,
@@ -180,6 +180,11 @@ cdef class Program:
             ticket = shared_read(&self.taken)
 
     cdef void sweep(self, Sweep *sweep) noexcept nogil:
+        cdef Py_ssize_t number
+        if sweep.blocks == 1:
+            for number in range(sweep.first_call, sweep.last_call):
+                self.make(number, 0, 0)
+            return
         self.current, self.first_ticket = sweep, self.issued
         shared_write(&self.issued, self.issued + sweep.blocks)
         self.take_blocks(0)
