@@ -99,9 +99,6 @@ def split_of(system: System, velocities: tuple[Expr, ...] = ()) -> Split:
         Split(system, tuple(mass), tuple(linear), *_products(system, form))
         for form in (fluxes, [by_parts(system, flux) for flux in fluxes])
     )
-    # Where M has a derivative, N must vanish with it exactly, and not only up to aliasing.
-    if any(any(term.orders) for term in mass) and len(system.space) == 1:
-        return integrated
     return min(typed, integrated, key=lambda form: len(form.jets) + len(form.products))
 
 
