@@ -13,7 +13,6 @@ from pdisc._runtime.errors import InputError
 from .calls import Array
 from .mesh import Mesh
 from .operators import Operators, applied
-from .pencil import Pencil
 from .space import Space
 
 _SLACK = 1e-8  # of the data in a constraint, beside their size
@@ -26,13 +25,13 @@ def doubt(mesh: Mesh, spectrum: Array) -> float:
     return min(tail, _LARGEST_EXCUSE * mesh.norm(spectrum))
 
 
-def require_well_posed(space: Space, pencil: Pencil) -> None:
+def require_well_posed(space: Space) -> None:
     """Refuse an equation in which ever shorter waves, far beyond the mesh, grow ever faster."""
     problem, counts = space.problem, space.mesh.counts
     lengths = [length / (100 * max(counts)) for length in space.mesh.lengths]
     mesh = Mesh([5] * len(counts), lengths, "spectral")
     longer = mesh.flat(np.max(np.broadcast_arrays(*map(np.abs, mesh.waves)), axis=0) < 2).ravel() > 0
-    for block in Operators(pencil, mesh, problem.parameters).blocks(space.slopes):
+    for block in Operators(space.operators.pencil, mesh, problem.parameters).blocks(space.slopes):
         if not np.isfinite(block.matrix).all():
             continue
         eigenvalues = problem.direction * block.eigenvalues()

@@ -7,7 +7,7 @@ the drift never enters a step. The element adds slope*x to an unknown, or turns 
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -23,7 +23,7 @@ from pdisc.theory._inside import chart_of
 from ..levels import Level
 from ..problem import InitialValueProblem, require_periodic
 from .checks import doubt
-from .kept_group import KeptGroup, kept_group
+from .symbolic.kept_group import KeptGroup, kept_group
 from .mesh import Mesh
 from .products import computed
 
@@ -96,9 +96,10 @@ class Frame:
             if not any(str(mover.axis) == axis for mover in self.kept.movers):
                 raise InputError(
                     f"drift cannot be given for {axis}: no symmetry that this run can keep moves "
-                    f"{axis} by an arbitrary function of {system.t}. " + self.kept.obstacle
+                    f"{axis} by an arbitrary function of {system.t}. " + " ".join(self.kept.notes)
                 )
         self._family = _family(self.kept, tuple(sorted(problem.drift.items())))
+        self._inside = (..., *[slice(-1)] * len(problem.axes))  # without the last nodes
         self._speeds = np.zeros(len(self.kept.movers))
         self._first = self._element(problem.t[0], self._speeds)
 
@@ -115,18 +116,13 @@ class Frame:
         pieces = np.split(numbers, np.cumsum([part.size for part in parts])[:-1])
         return _Element(*(piece.reshape(part.shape) for piece, part in zip(pieces, parts, strict=True)))
 
-    @property
-    def nodes(self) -> list[Floats]:
-        """Where the frame's nodes are, in the frame."""
-        return [axis - shift for axis, shift in zip(self.problem.axes, self._first.shifts, strict=True)]
-
     def velocities(self) -> tuple[Expr, ...]:
         """Those of the frame through a fixed mesh, if it moves through one."""
         if not (self.is_fixed and self.kept.movers):
             return ()
-        numbers = {k: sympy.Rational(v) for k, v in self._known(self._speeds).items() if not isinstance(k, str)}
-        t = self.problem.system.t
-        return tuple(differentiate(substitute(e, numbers), t) for e in self._family.element.shifts)
+        speeds = dict(zip(self._family.speeds, map(sympy.Rational, self._speeds), strict=True))
+        rates = (differentiate(shift, self.problem.system.t) for shift in self._family.element.shifts)
+        return tuple(substitute(rate, speeds) for rate in rates)
 
     def enter(self, data: Floats) -> Floats:
         """Fit the frame to the data, and return their periodic values in it, without last nodes."""
@@ -135,10 +131,11 @@ class Frame:
             self._fit(self._rises(self._pulled_back(data)), by_means=False)
             self._fit(self._means(self._pulled_back(data)), by_means=True)
             rows = self._pulled_back(data)
-            self._require_no_speed_beyond_the_drift(rows, np.abs(data).max())
+        if problem.drift:
+            rows = self._follow_the_drift(data, rows)
         if not problem.is_trial:
             _require_periodic(problem, rows, np.abs(data).max())
-        return rows[(..., *[slice(-1)] * len(problem.axes))]
+        return rows[self._inside]
 
     def _given(self, evolving: bool) -> list[int]:
         """The rows that have data."""
@@ -161,8 +158,7 @@ class Frame:
         return found[:, self._given(evolving=False)].ravel()
 
     def _means(self, rows: Floats) -> Floats:
-        inside = [slice(-1)] * len(self.problem.axes)
-        return np.array([rows[(row, *inside)].mean() for row in self._given(evolving=True)])
+        return np.array([rows[row][self._inside].mean() for row in self._given(evolving=True)])
 
     def _fit(self, found: Floats, by_means: bool) -> None:
         """Add the speeds that explain what was `found`. A slope tells a speed before a mean does.
@@ -180,6 +176,73 @@ class Frame:
         self._speeds = self._speeds + np.linalg.lstsq(np.transpose(effects), found, rcond=1e-12)[0]
         self._first = self._element(self.problem.t[0], self._speeds)
 
-    def _require_no_speed_beyond_the_drift(self, rows: Floats, size: float) -> None:
-        """What is put down to the mesh or to rounding is left in the data."""
-        raise NotImplementedError
+    def _follow_the_drift(self, data: Floats, fitted: Floats) -> Floats:
+        """Where a drift is given, a further speed may only be an error of the mesh."""
+        problem, movers = self.problem, self.kept.movers
+        beyond = self._speeds * [str(mover.axis) in problem.drift for mover in movers]
+        self._speeds = self._speeds - beyond
+        self._first = self._element(problem.t[0], self._speeds)
+        rows = self._pulled_back(data)
+        mesh = Mesh([count - 1 for count in problem.shape], list(map(np.ptp, problem.axes)), "spectral")
+        for row in () if problem.is_trial else self._given(evolving=False):
+            excess = np.abs(rows[row] - fitted[row]).max() - 1e-7 * np.abs(data[row]).max()
+            if excess > 1e-13 * np.abs(data).max() and excess > doubt(mesh, mesh.spectrum(fitted[row][self._inside])):
+                axis, t = movers[np.abs(beyond).argmax()].axis, problem.system.t
+                rate = differentiate(problem.drift[str(axis)], t)
+                speed = computed([rate], {**problem.parameters, t: problem.t[0]})[0]
+                raise InputError(
+                    f"The drift contradicts the initial data: at {t} = {problem.t[0]:g} its velocity "
+                    f"in {axis} is {speed:.9g}, but that of the data, which "
+                    f"{problem.system.rows[row][0]} tells, is {speed + max(beyond, key=abs):.9g}."
+                )
+        return rows
+
+    def _pulled_back(self, data: Floats) -> Floats:
+        rows = data.copy()
+        self._add_offsets(rows, self._first, self.problem.axes, -1)
+        self._turn(rows, self._first, self.problem.axes, -1)
+        return rows
+
+    def leave(self, time: float, rows: Floats) -> Level:
+        """Push periodic rows, which have both ends, forward to the user's observer."""
+        nodes = self.problem.axes
+        if not self.kept.movers:
+            return Level(time, nodes, rows)
+        element = self._element(time, self._speeds)
+        if not self.is_fixed:
+            shifts = element.shifts - self._first.shifts
+            nodes = tuple(axis + shift for axis, shift in zip(nodes, shifts, strict=True))
+        self._turn(rows, element, nodes, 1)
+        self._add_offsets(rows, element, nodes, 1)
+        return Level(time, nodes, rows, element.slopes, element.phases)
+
+    def _add_offsets(self, rows: Floats, element: _Element, nodes: Sequence[Floats], sign: int) -> None:
+        for row, offset, slopes in zip(rows, element.offsets, element.slopes, strict=True):
+            if offset or slopes.any():
+                row += sign * (offset + _ramp(slopes, element, nodes))
+
+    def _turn(self, rows: Floats, element: _Element, nodes: Sequence[Floats], sign: int) -> None:
+        for _, real, imaginary in self.problem.system.quantities:
+            gain, phases = complex(*element.gains[real]), element.phases[real]
+            if gain != 1 or phases.any():
+                factor = gain**sign * np.exp(sign * 1j * _ramp(phases, element, nodes))
+                turned = factor * (rows[real] + 1j * rows[imaginary])
+                rows[real], rows[imaginary] = turned.real, turned.imag
+
+
+def _ramp(slopes: Floats, element: _Element, nodes: Sequence[Floats]) -> Any:
+    """slopes . x, at the places in the frame of these nodes of the user's."""
+    along = zip(slopes, np.ix_(*nodes), element.shifts, strict=True)
+    return sum(slope * (x - shift) for slope, x, shift in along if slope)
+
+
+def _require_periodic(problem: InitialValueProblem, rows: Floats, size: float) -> None:
+    for name, *parts in problem.system.quantities:
+        for row in parts if name in problem.system.needs_data else ():
+            for axis, variable in enumerate(problem.system.space if row is not None else ()):
+                lines = np.moveaxis(rows[row], axis, 0)
+                gaps = np.abs(lines[-1] - lines[0])
+                if gaps.max() > 1e-12 * size + 1e-9 * np.abs(lines).max():
+                    worst = np.unravel_index(gaps.argmax(), gaps.shape)
+                    along = f", along {variable}," * (len(problem.axes) > 1)
+                    require_periodic(name + along, lines[(slice(None), *worst)])

@@ -14,9 +14,9 @@ from pdisc._formula.orders import Orders
 
 from .calls import Array, Table
 from .mesh import Mesh
-from .pencil import Formulas, Pencil, Polynomial, Zeros
+from .symbolic.pencil import Formulas, Pencil, Polynomial, Zeros
 from .products import computed
-from .split import NotForFourier
+from .symbolic.split import NotForFourier
 
 Matrix: TypeAlias = dict[tuple[int, int], Table]
 
@@ -45,7 +45,7 @@ class Operators:
     """The matrices of `Formulas`. Column `size + k` is that of product k."""
 
     def __init__(self, pencil: Pencil, mesh: Mesh, parameters: Mapping[str, float]) -> None:
-        self.mesh, self.split, self.size = mesh, pencil.split, pencil.size
+        self.pencil, self.mesh, self.split, self.size = pencil, mesh, pencil.split, pencil.size
         self._generic = pencil.formulas()
         constants = computed(pencil.constants, parameters)
         if not np.isfinite(constants).all():

@@ -15,7 +15,7 @@ from pdisc._jit.graph import Value, evaluate
 from pdisc._jit.line import Line, line_constant, line_input
 from pdisc._jit.lowering import Lowering
 
-from .split import Split
+from .symbolic.split import Split
 
 # From a slope's least value to its largest. Beyond a half, what is left is the smaller part.
 _TOWARD_THE_STIFFEST = 0.75

@@ -16,6 +16,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from sympy import Symbol
 
+from pdisc._formula.symbolic import names
 from pdisc._jit.compiler import Code, compile_line
 from pdisc._kernels import instruction_set
 from pdisc._runtime.arrays import Floats
@@ -27,7 +28,7 @@ from .loop import Action, Program
 from .mesh import Mesh
 from .operators import Operators, applied
 from .products import computed, products_of
-from .split import NotForFourier
+from .symbolic.split import NotForFourier
 from .transforms import transform
 
 Fields: TypeAlias = Mapping[int, Array]  # a spectrum for each evolving row, as calls take them
@@ -38,13 +39,11 @@ NO_MEASURES = np.zeros((0, 0, 0))
 
 
 class Space:
-    """`rows` are the periodic data, without their last nodes, at `nodes` along each axis."""
+    """`rows` are the periodic data, without their last nodes."""
 
-    def __init__(
-        self, problem: InitialValueProblem, operators: Operators, rows: Floats, nodes: list[Floats]
-    ) -> None:
+    def __init__(self, problem: InitialValueProblem, operators: Operators, rows: Floats) -> None:
         self.problem, self.operators, self.mesh = problem, operators, operators.mesh
-        self.split, self.size, self._nodes = operators.split, operators.size, nodes
+        self.split, self.size = operators.split, operators.size
         self.products = products_of(self.split)
         self._inputs = {jet: self._input(*which) for jet, which in self.split.jets.items()}
         self._rounds = self._products_in_rounds()
@@ -133,6 +132,13 @@ class Space:
         """The rows whose rates have more than the linear part."""
         return sorted({row for row, column in self.operators.rates if column >= self.size})
 
+    @property
+    def axes_of_translation(self) -> list[int]:
+        """Those along which nothing in the equations varies."""
+        system = self.split.system
+        varying = system.space if system.coefficients else set().union(*map(names, self.products.fixed))
+        return [axis for axis, x in enumerate(system.space) if x not in varying]
+
     def project(self, spectra: Mapping[int, Array]) -> None:
         """Set the state to the part of these spectra that the constraints allow."""
         projected = [applied(self.operators.projection, row, spectra) for row in self.state]
@@ -142,7 +148,8 @@ class Space:
     def _fill_fixed_fields(self, time: float) -> None:
         system, mesh = self.split.system, self.mesh
         known: dict[Any, Any] = {**self.problem.parameters}
-        known |= dict(zip(system.space, np.ix_(*self._nodes), strict=True))
+        nodes = np.ix_(*(axis[:-1] for axis in self.problem.axes))
+        known |= dict(zip(system.space, nodes, strict=True))
         if system.coefficients and self.products.fixed:
             rows = self.problem.coefficient_rows(time)[(..., *[slice(-1)] * len(mesh.counts))]
             whole = Mesh(mesh.counts, mesh.lengths, mesh.order)
@@ -179,7 +186,8 @@ class Space:
             lambda jet: self.mesh.values(self._jet(jet, vectors)),
             np.linspace(t[0], t[-1], 7 if any(e.has(system.t) for e in self.split.products) else 1),
         )
-        return {key: slope for key, slope in slopes.items() if max(self._inputs[key[1]], default=self.size) < self.size}
+        from_state = {jet for jet, tables in self._inputs.items() if tables.keys() <= self.state.keys()}
+        return {(k, jet): slope for (k, jet), slope in slopes.items() if jet in from_state}
 
     def add_rates(self, sweeps: list[Sweep], state: Fields, rates: Fields, fraction: float) -> None:
         """Go on from the last sweep, and compute what the linear part leaves of the rates."""

@@ -21,7 +21,7 @@ from pdisc._formula.printing import text
 from pdisc._formula.symbolic import differentiate, names, substitute
 from pdisc._runtime.errors import InputError
 
-from ..equation import System
+from ...equation import System
 from .by_parts import Fluxes, by_parts
 
 

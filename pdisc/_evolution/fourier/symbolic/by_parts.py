@@ -15,7 +15,7 @@ from pdisc._formula.names import carried_out
 from pdisc._formula.orders import Orders, shifted
 from pdisc._formula.symbolic import names
 
-from ..equation import System
+from ...equation import System
 
 Fluxes: TypeAlias = dict[Orders, Expr]  # the sum of these derivatives of these expressions
 
