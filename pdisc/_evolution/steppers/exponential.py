@@ -30,7 +30,7 @@ from ..levels import Level, points_for
 from ..problem import InitialValueProblem
 from .exponential_weights import STAGES, WEIGHTS, fill_weights
 
-__all__ = ["ExponentialStepper", "NotForFourier", "start"]
+__all__ = ["ExponentialStepper", "NotForFourier", "prepared", "start"]
 
 _DOUBLING = 15  # the difference of a whole step from two halves, over the error of those
 _PATIENCE = 16  # steps after a rejection, before the step may grow again
@@ -41,6 +41,10 @@ _LESS_MEMORY = "Use fewer nodes."
 
 def start(problem: InitialValueProblem) -> ExponentialStepper:
     """Raise `NotForFourier` for an equation of another kind, and `InputError` for bad data."""
+    return ExponentialStepper(*prepared(problem))
+
+
+def prepared(problem: InitialValueProblem) -> tuple[Space, Frame]:
     split = split_of(problem.system)
     formulas = pencil_of(split, False if split.is_plain else problem.order == "spectral").formulas()
     fields = 8 * len(problem.system.rows) + len(formulas.rates) + 2 * len(split.jets) + WEIGHTS
@@ -56,9 +60,7 @@ def start(problem: InitialValueProblem) -> ExponentialStepper:
         require_well_posed(exact)
         require_allowed_data(exact, rows, 1e-13 * size)
         Conditions(exact).require_at_start()
-        del exact
-    del rows
-    return ExponentialStepper(space, frame)
+    return space, frame
 
 
 def _space(problem: InitialValueProblem, frame: Frame, rows: Array, order: int | str) -> Space:
@@ -151,6 +153,8 @@ class _Method:
 
 
 class ExponentialStepper:
+    fewest_steps = 1  # from one stop to the next
+
     def __init__(self, space: Space, frame: Frame) -> None:
         self.space, self._frame, self._problem = space, frame, space.problem
         problem, mesh = self._problem, space.mesh
@@ -210,7 +214,7 @@ class ExponentialStepper:
         longest = problem.step or math.inf
         if self._adaptive:
             longest = abs(problem.t[-1] - problem.t[0]) * 2 ** (self._rung / 2)
-        count = max(1, math.ceil(abs(goal - origin) / longest * (1 - 1e-9)))
+        count = max(self.fewest_steps, math.ceil(abs(goal - origin) / longest * (1 - 1e-9)))
         rounding = 4e-16 * max(abs(goal), abs(origin))
         self._method.use((goal - origin) / count, rounding / count)
         self._origin, self._taken, self._planned, self._goal = origin, 0, count, goal
@@ -247,8 +251,10 @@ class ExponentialStepper:
         self._patience = max(0, self._patience - taken)
         if not error < 1:
             self._reject(error)
+        elif may_grow and error < 0.1 and self._rung_for(error) > self._rung:
+            self._rung, self._goal = self._rung_for(error), math.nan
         elif may_grow and error < 0.1:
-            self._change_rung(min(4, math.floor(math.log2(0.6 / max(error, 1e-9)) / 2.5)))
+            self._patience = _PATIENCE
         self._look_after(taken)
 
     @property
@@ -256,11 +262,11 @@ class ExponentialStepper:
         """Of a step, in nodes of a single equation."""
         return (self.space.mesh.nodes + 100) * len(self.space.state) * (1 + 2 * self._adaptive)
 
-    def _change_rung(self, change: int) -> None:
-        """From the rung that the present step stands for, which kept times may have shortened."""
+    def _rung_for(self, error: float) -> int:
+        """Of the step whose error would be somewhat below what is allowed."""
         span = abs(self._problem.t[-1] - self._problem.t[0])
-        present = math.ceil(2 * math.log2(abs(self._method.step or span) / span) - 1e-6)
-        self._rung, self._goal = min(self._rung, present) + change, math.nan
+        factor = min(max(0.6 / max(error, 1e-9), 1e-4) ** 0.2, 4.5)
+        return math.floor(2 * math.log2(factor * abs(self._method.step or span) / span))
 
     def _reject(self, error: float) -> None:
         for row, field in self.space.state.items():
@@ -269,8 +275,7 @@ class ExponentialStepper:
         if not self._adaptive or abs(self._method.step) < 2e-15 * max(abs(self.time), abs(times[-1] - times[0])):
             cause = STEP_VANISHED if error < math.inf and self._adaptive else NOT_FINITE
             raise Stuck(cause, self._busiest_place(), self.time)
-        self._change_rung(-max(1, math.ceil(math.log2(min(error / 0.6, 1e4)) / 2.5)))
-        self._patience = _PATIENCE
+        self._rung, self._goal, self._patience = self._rung_for(error), math.nan, _PATIENCE
 
     def _look_after(self, taken: int) -> None:
         """Remove rounding before it grows where nothing else would stop it, and test conditions."""
