@@ -25,6 +25,7 @@ from pdisc.theory import PseudoGroup
 from pdisc.theory._inside import chart_of
 from pdisc.theory._lie import ladder
 from pdisc.theory._lie.finder import Algebra, find
+from pdisc.theory._lie.finite import group_formulas
 from pdisc.theory._lie.printing import shown
 from pdisc.theory._symmetries import WORK_OF_A_SEARCH
 
@@ -59,11 +60,11 @@ class _Shapes:
         self.unknowns = unknowns = list(map(Symbol, system.unknowns))
         pairs = list(combinations_with_replacement(space, 2))
         self.needed: dict[str, Derivatives] = {
-            "changes the clock unevenly": [(t, t, t), *((t, v) for v in (*space, *unknowns))],
-            "turns or shears the box": list(permutations(space, 2)),
+            "changes time unevenly": [(t, t, t), *((t, v) for v in (*space, *unknowns))],
+            "rotates or shears the box": list(permutations(space, 2)),
             "stretches the box unevenly": [(x, x, v) for x in space for v in (x, t)]
             + [(x, u) for x in space for u in unknowns],
-            "takes periodic values to others": [(u, *pair) for u in unknowns for pair in pairs],
+            "takes periodic values to others that are not": [(u, *pair) for u in unknowns for pair in pairs],
             "is not linear in the unknowns": [
                 (u, *pair) for u in unknowns for pair in combinations_with_replacement(unknowns, 2)
             ],
@@ -114,7 +115,7 @@ def kept_group(system: System, group: PseudoGroup | str | None) -> KeptGroup:
         with work_limit(WORK_OF_A_SEARCH / 2):
             return replace(kept, notes=_words_on(_lost(system, algebra)))
     except _FAILURES:
-        words = "symmetries that turn, shear or bend it, or that change the clock unevenly"
+        words = "symmetries that rotate, shear or bend it, or that change time unevenly"
         return replace(kept, notes=(f"A periodic box cannot keep {words}.",))
 
 
@@ -134,10 +135,44 @@ def _search(system: System) -> tuple[KeptGroup, Algebra]:
     ]
     if not generators:
         return KeptGroup(system), algebra
-    group = PseudoGroup.from_generators(
-        generators, independent=equations.independent, dependent=equations.dependent
+    return _part_of(system, _group_of(system, generators)), algebra
+
+
+def _group_of(system: System, generators: list[Components]) -> PseudoGroup:
+    """Where a complex unknown is only scaled and turned, its modulus and angle are composed.
+
+    In its two parts, each further turn would double the length of the formulas.
+    """
+    polar = []
+    for _, *both in system.equations.parts:
+        real, imaginary = pair = list(map(Symbol, both))
+        if both[0] in system.unknowns and all(_is_similarity(g, real, imaginary) for g in generators):
+            polar.append(pair)
+            generators = [
+                g | {real: real * g[real].diff(real), imaginary: g[imaginary].diff(real)}
+                for g in generators
+            ]
+    equations = system.equations
+    found = group_formulas(generators, equations.independent, system.unknowns, equations.parameters)
+    action = dict(found["action"])
+    for real, imaginary in polar:
+        gain, angle = action[real.name] / real, sympy.expand(action[imaginary.name] - imaginary)
+        action[real.name] = gain * (real * sympy.cos(angle) - imaginary * sympy.sin(angle))
+        action[imaginary.name] = gain * (real * sympy.sin(angle) + imaginary * sympy.cos(angle))
+    return PseudoGroup(
+        action, system.unknowns, parameters=found["parameters"], identity=found["identity"]
     )
-    return _part_of(system, group), algebra
+
+
+def _is_similarity(generator: Components, real: Symbol, imaginary: Symbol) -> bool:
+    """Whether it multiplies a complex unknown by a number, and moves nothing else by that one."""
+    gain, turn = generator[real].diff(real), generator[imaginary].diff(real)
+    others = (rate for variable, rate in generator.items() if variable not in (real, imaginary))
+    return (
+        is_zero(generator[real] - gain * real + turn * imaginary)
+        and is_zero(generator[imaginary] - turn * real - gain * imaginary)
+        and not any(rate.has(real, imaginary) for rate in others)
+    )
 
 
 def _with_generic_coefficients(system: System) -> Equations:
@@ -204,4 +239,4 @@ def _words_on(lost: list[tuple[str, str]]) -> tuple[str, ...]:
     if not lost:
         return ()
     listed = "; ".join(f"{generator}, which {flaw}" for generator, flaw in lost)
-    return (f"In a periodic box these symmetries are not kept: {listed}.",)
+    return (f"A periodic box cannot keep these symmetries: {listed}.",)
