@@ -85,7 +85,7 @@ class _Method:
 
         self.start, state = space.fields(), space.state
         self._stage, self._rates = space.stage(), [space.fields(k < 3) for k in range(4)]
-        self._sweeps = sweeps = [Sweep([], mesh.blocks)]
+        self.sweeps = sweeps = [Sweep([], mesh.blocks)]
         sweeps[-1].calls.extend(add(self.start[row], [(ONE, state[row])]) for row in state)
         space.add_rates(sweeps, state, self._rates[0], 0)
         whole = space.fields() if doubling else state
@@ -112,14 +112,14 @@ class _Method:
                         for j, column in enumerate(columns)
                         if number is not None and (source is space.state or column in space.forced)
                     ]
-                    self._sweeps[-1].calls.append(add(self._stage[row], terms))
+                    self.sweeps[-1].calls.append(add(self._stage[row], terms))
             if k < len(STAGES):
-                space.add_rates(self._sweeps, self._stage, self._rates[k], begin + share / 2**halvings)
-        self._sweeps[-1].calls.extend(add(result[row], [(ONE, self._stage[row])]) for row in result)
+                space.add_rates(self.sweeps, self._stage, self._rates[k], begin + share / 2**halvings)
+        self.sweeps[-1].calls.extend(add(result[row], [(ONE, self._stage[row])]) for row in result)
 
     def _add_measures(self, whole: Fields | None) -> Array:
         """The two parts of a complex unknown are measured together."""
-        space, calls, mesh = self._space, self._sweeps[-1].calls, self._space.mesh
+        space, calls, mesh = self._space, self.sweeps[-1].calls, self._space.mesh
         quantities = [q for q in space.problem.system.quantities if q.real in space.state]
         measures = np.zeros((len(quantities), Measure.MEASURES, 2, 1, mesh.blocks))
         without_mean, change = mesh.weights.copy() if whole else mesh.weights, space.scratch()
