@@ -19,6 +19,7 @@ from pdisc._runtime.arrays import Floats
 from pdisc._runtime.machine import usable_memory
 
 from ..driver import Outcome, drive
+from ..judge.resolution import worst_hidden
 from ..problem import InitialValueProblem
 from ..steppers import exponential
 from .calls import Array
@@ -26,10 +27,9 @@ from .frame import Frame
 from .mesh import Mesh
 from .symbolic.split import split_of
 
-# By the number of axes: the nodes along each on which the data are first looked at, those that an
-# equation with varying coefficients gets at least, and the most nodes in all.
+# By the number of axes: the nodes along each on which the data are first looked at, and the most
+# nodes in all.
 _FIRST_LOOK = {1: 1125, 2: 135, 3: 45}
-_LEAST_IF_VARYING = {1: 256, 2: 48, 3: 16}
 _MOST_NODES = {1: 2**14, 2: 2**19, 3: 2**21}
 
 _TAIL = 10  # the top quarter of the modes, over the accuracy; what lies beyond is far smaller
@@ -118,19 +118,24 @@ def _counts_for_the_data(
         mesh = Mesh(counts, list(map(np.ptp, problem.axes)), "spectral")
         data = fine.initial_rows()
         rows = Frame(fine).enter(data)[split_of(system).evolving]
-        profiles = _profiles(mesh, list(map(mesh.spectrum, rows)))
+        fields = fine.coefficient_rows(problem.t[0])[(..., *[slice(-1)] * axes)]
+        profiles = _profiles(mesh, list(map(mesh.spectrum, [*rows, *fields])))
+        sizes = profiles[0][:, :1]
         rounding = 1e-15 * np.abs(data).max() * math.sqrt(mesh.nodes)
-        allowed = np.maximum(limit / 3 * _beside(profiles[0][:, :1]), rounding)
+        allowed = limit / 3 * sizes
+        allowed[: len(rows)] = np.maximum(limit / 3 * _beside(sizes[: len(rows)]), rounding)
         needed = np.array([(profile > allowed).any(axis=0).sum() * 8 / 3 for profile in profiles])
         if (is_smooth := bool((needed <= counts).all())) or math.prod(counts) * 2**axes > most:
             break
         counts = _enlarged(counts, np.where(needed > counts, 2, 1))
     if not is_smooth:
         needed = np.minimum(needed, np.divide(first, 2))
-    for axis, x in enumerate(system.space):
-        if system.coefficients or any(expr.has(x) for expr in system.formulas):
-            needed[axis] = max(needed[axis], _LEAST_IF_VARYING[axes], problem.shape[axis] - 1)
-    return _enlarged(needed.clip(min=8).tolist(), 1), is_smooth
+    counts = _enlarged(needed.clip(min=8).tolist(), 1)
+    while worst_hidden(problem, counts).share > 0.1:  # a peak that all runs might miss
+        if math.prod(counts) * 2**axes > most:
+            return counts, False
+        counts = _enlarged(counts, 1.5)
+    return counts, is_smooth
 
 
 class _Watched(exponential.ExponentialStepper):
