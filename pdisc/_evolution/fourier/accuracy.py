@@ -30,16 +30,19 @@ from .symbolic.split import split_of
 # By the number of axes: the nodes along each on which the data are first looked at, and the most
 # nodes in all.
 _FIRST_LOOK = {1: 1125, 2: 135, 3: 45}
-_MOST_NODES = {1: 2**14, 2: 2**19, 3: 2**21}
+_MOST_NODES = {1: 2**14, 2: 2**18, 3: 2**20}
 
 _TAIL = 10  # the top quarter of the modes, over the accuracy; what lies beyond is far smaller
-_LEAST_TOL = 3e-16
+_LEAST_TOL = 1e-15
+_UNRELATED = 0.05  # a difference between runs that tells nothing of how fast they converge
 _ROUNDING = 2e-15
 
 
 class _Run(NamedTuple):
     outcome: Outcome
     counts: list[int]
+    tol: float
+    fewest_steps: int  # between two kept times, which may be closer than the steps would be
     tails: Floats  # the largest along each axis, beside the size of the row
 
 
@@ -52,33 +55,50 @@ def solve_to(problem: InitialValueProblem, accuracy: float) -> tuple[Outcome, fl
     split_of(problem.system)
     problem = replace(problem, order="spectral", step=None)
     most, limit = _most_nodes(problem), max(_TAIL * accuracy, 1e-13)
-    counts, is_smooth = _counts_for_the_data(problem, limit, most)
-    tol, fewest_steps, last, changes = min(accuracy, 1e-4), 1, None, [math.inf, math.inf]
+    counts, rough_data = _counts_for_the_data(problem, limit, most)
+    watched = math.inf if rough_data.any() else limit
+    run = _resolved_run(problem, counts, min(accuracy, 1e-4), 1, watched, most)
+    changes, reached = list[float](), math.inf
     while True:
-        run = _resolved_run(problem, counts, tol, fewest_steps, limit if is_smooth else math.inf, most)
-        gain, reached = 1 / 32, math.inf
-        if last and run.outcome.failure and last.outcome.failure:
-            return run.outcome, reached
-        if last and not run.outcome.failure and not last.outcome.failure:
-            changes.append(_change(problem, last.outcome, run.outcome, accuracy))
-            if run.tails.max() > limit:  # the error may then fall slowly, and by fits and starts
-                reached = max(2 * changes[-1], changes[-2])
-            else:
-                reached = changes[-1] / (3 if run.outcome.steps > 1.4 * last.outcome.steps else 1)
-            reached = max(reached, _ROUNDING)
-            is_stalled = changes[-1] > changes[-2] / 2 and tol <= _LEAST_TOL
-            if reached <= accuracy or is_stalled or changes[-1] < _ROUNDING:
-                return run.outcome, reached
-            if is_smooth and changes[-1] > 500 * accuracy:  # the next run will not be the last
-                gain = max((30 * accuracy / changes[-1]) ** 1.25, 1e-5)
-        is_slow = run.outcome.failure or changes[-1] > changes[-2] / 3
-        factors = np.where(run.tails > accuracy / 10, 1.25, 1.5 if is_slow else 1.05)
-        counts = _enlarged(run.counts, np.where(run.tails > limit, 1.9, factors))
-        if math.prod(counts) > 2 * most and last:
-            return run.outcome, reached
-        if run.tails.max() > limit and len(changes) > 2:  # then the steps are not what errs most
-            gain = 1 / 6
-        tol, fewest_steps, last = max(tol * gain, _LEAST_TOL), math.ceil(1.5 * fewest_steps), run
+        is_rough = rough_data | (run.tails > limit)
+        counts = _next_counts(run, is_rough, changes, accuracy)
+        if math.prod(counts) > 2 * most:
+            return run.outcome, reached if changes else max(run.tails.max(), limit)
+        tol = max(run.tol * _gain(changes, is_rough.any(), accuracy), _LEAST_TOL)
+        last, fewest_steps = run, math.ceil(1.5 * run.fewest_steps)
+        run = _resolved_run(problem, counts, tol, fewest_steps, watched, most)
+        if run.outcome.failure and last.outcome.failure:
+            return run.outcome, math.inf
+        if run.outcome.failure or last.outcome.failure:
+            changes, reached = [], math.inf
+            continue
+        changes.append(_change(problem, last.outcome, run.outcome, accuracy))
+        if (is_rough | (run.tails > limit)).any():  # the error falls slowly, by fits and starts
+            reached = 2 * max(changes[-1], changes[-2] / 4) if changes[1:] else math.inf
+            best = reached * (math.prod(run.counts) / (2 * most)) ** (4 / len(counts))
+            is_hopeless = changes[1:] and changes[-1] > changes[-2] / 10 and best > accuracy
+        else:
+            reached = changes[-1] / (3 if run.outcome.steps > 1.4 * last.outcome.steps else 1)
+            best = changes[-1] * (_LEAST_TOL / last.tol) ** 0.8
+            is_hopeless = changes[1:] and changes[-1] > changes[-2] / 3 and best > accuracy
+        if reached <= max(accuracy, _ROUNDING) or is_hopeless:
+            return run.outcome, max(reached, _ROUNDING)
+
+
+def _next_counts(run: _Run, is_rough: Array, changes: list[float], accuracy: float) -> list[int]:
+    """Where the modes seem to suffice, the nodes need only be other ones."""
+    is_stalled = run.outcome.failure or (changes[1:] and changes[-1] > changes[-2] / 3)
+    factors = np.where(is_stalled or run.tails > accuracy / 10, 1.25, 1.05)
+    return _enlarged(run.counts, np.where(is_rough, 1.9, factors))
+
+
+def _gain(changes: list[float], is_rough: bool, accuracy: float) -> float:
+    """The next tol over the last. A 32nd halves the steps, and leaves a 16th of their error."""
+    if is_rough:
+        return 1 / 6
+    if not changes or min(changes[-2:]) > _UNRELATED and changes[1:]:
+        return 1 / 32
+    return float(np.clip((30 * accuracy / changes[-1]) ** 1.25, 1e-3, 1 / 32))
 
 
 def _most_nodes(problem: InitialValueProblem) -> float:
@@ -109,33 +129,40 @@ def _beside(sizes: Floats) -> Floats:
 
 def _counts_for_the_data(
     problem: InitialValueProblem, limit: float, most: float
-) -> tuple[list[int], bool]:
-    """The fewest nodes that resolve the data, and whether any do."""
-    axes, system = len(problem.axes), problem.system
+) -> tuple[list[int], Array]:
+    """The nodes to begin with, and for each axis whether the data are rough along it."""
+    axes = len(problem.axes)
     counts = first = [max(_FIRST_LOOK[axes], count - 1) for count in problem.shape]
     while True:
-        fine = problem.with_cells(counts)
-        mesh = Mesh(counts, list(map(np.ptp, problem.axes)), "spectral")
-        data = fine.initial_rows()
-        rows = Frame(fine).enter(data)[split_of(system).evolving]
-        fields = fine.coefficient_rows(problem.t[0])[(..., *[slice(-1)] * axes)]
-        profiles = _profiles(mesh, list(map(mesh.spectrum, [*rows, *fields])))
-        sizes = profiles[0][:, :1]
-        rounding = 1e-15 * np.abs(data).max() * math.sqrt(mesh.nodes)
-        allowed = limit / 3 * sizes
-        allowed[: len(rows)] = np.maximum(limit / 3 * _beside(sizes[: len(rows)]), rounding)
-        needed = np.array([(profile > allowed).any(axis=0).sum() * 8 / 3 for profile in profiles])
-        if (is_smooth := bool((needed <= counts).all())) or math.prod(counts) * 2**axes > most:
+        needed, far_more = _needed_counts(problem.with_cells(counts), limit / 3)
+        if not (is_short := far_more > counts).any() or math.prod(counts) * 2**axes > most:
             break
-        counts = _enlarged(counts, np.where(needed > counts, 2, 1))
-    if not is_smooth:
-        needed = np.minimum(needed, np.divide(first, 2))
+        counts = _enlarged(counts, np.where(is_short, 2, 1))
+    is_rough = (needed > counts) | (far_more > 2 * needed + 8)
+    needed = np.where(is_rough, np.minimum(needed, np.divide(first, 2)), needed)
     counts = _enlarged(needed.clip(min=8).tolist(), 1)
     while worst_hidden(problem, counts).share > 0.1:  # a peak that all runs might miss
-        if math.prod(counts) * 2**axes > most:
-            return counts, False
+        if math.prod(counts) * 1.5**axes > most:
+            return counts, np.ones(axes, bool)
         counts = _enlarged(counts, 1.5)
-    return counts, is_smooth
+    return counts, is_rough
+
+
+def _needed_counts(problem: InitialValueProblem, limit: float) -> list[Floats]:
+    """The nodes at which the tail of the data and coefficients is the limit, and a 30th of it."""
+    mesh = Mesh([n - 1 for n in problem.shape], list(map(np.ptp, problem.axes)), "spectral")
+    data = problem.initial_rows()
+    rows = Frame(problem).enter(data)[split_of(problem.system).evolving]
+    fields = problem.coefficient_rows(problem.t[0])[(..., *[slice(-1)] * len(mesh.counts))]
+    profiles = _profiles(mesh, list(map(mesh.spectrum, [*rows, *fields])))
+    sizes = profiles[0][:, :1].copy()
+    sizes[: len(rows)] = _beside(sizes[: len(rows)])
+    rounding = 1e-15 * math.sqrt(mesh.nodes) * sizes
+    rounding[: len(rows)] += 1e-15 * math.sqrt(mesh.nodes) * np.abs(data).max()
+    return [
+        np.array([(p > share * sizes + rounding).any(axis=0).sum() * 8 / 3 for p in profiles])
+        for share in (limit, limit / 30)
+    ]
 
 
 class _Watched(exponential.ExponentialStepper):
@@ -168,9 +195,10 @@ def _resolved_run(
         trial = problem.with_cells(counts, tol=tol)
         stepper = _Watched(*exponential.prepared(trial))
         stepper.fewest_steps = fewest_steps
-        stepper.limit = limit if math.prod(counts) * 2 ** len(counts) <= most else math.inf
+        stepper.limit = limit if math.prod(counts) * 1.5 ** len(counts) <= most else math.inf
         try:
-            return _Run(drive(trial, stepper), counts, stepper.tails + np.zeros(len(counts)))
+            outcome = drive(trial, stepper)
+            return _Run(outcome, counts, tol, fewest_steps, stepper.tails + np.zeros(len(counts)))
         except _TooCoarse:
             counts = _enlarged(counts, np.where(stepper.tails > limit / 100, 1.5, 1))
             del stepper

@@ -78,11 +78,8 @@ class Space:
         while needs:
             if not (ready := tuple(k for k in needs if needs[k].isdisjoint(needs))):
                 jets = self.products.jets_of(list(needs))
-                row = next(
-                    self.split.jets[jet][0]
-                    for jet in jets
-                    if any(j - self.size in needs for j in self._inputs[jet])
-                )
+                jets = [jet for jet in jets if any(j - self.size in needs for j in self._inputs[jet])]
+                row = min((self.split.jets[jet][0] for jet in jets), key=self.split.evolving.count)
                 raise NotForFourier(
                     f"A constraint gives {self.split.system.rows[row][0]}, or its mean, only by a "
                     "nonlinear equation or one with varying coefficients. For Fourier modes it "
