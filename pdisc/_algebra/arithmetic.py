@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from fractions import Fraction
 from functools import cache
 from typing import Any, TypeAlias
 
 import mpmath
-from mpmath.libmp import from_rational, mpf_mul, mpf_sum, normalize, round_nearest
+from mpmath.libmp import MPZ
 
 from pdisc._runtime.time_limit import product_cost, spend
 
@@ -18,6 +19,7 @@ from .polynomial import afford_integers
 
 Number: TypeAlias = Any  # an int, a Fraction, an mpmath number (which has no types) or a Dual
 Vector: TypeAlias = dict[Hashable, Number]  # sparse
+Binary: TypeAlias = tuple[int, int]  # an integer, and the power of 2 that multiplies it
 
 DIGITS = 120
 _AGREEING_DIGITS = 10  # two precisions that share so many digits of a number have both found it
@@ -106,19 +108,29 @@ class Modular(Arithmetic):
         """Of odd degree only, where it obeys the same identities as the real one."""
         return pow(base, pow(degree, -1, PRIME - 1), PRIME)
 
+    def stand_in(self, name: str, argument: int) -> int:
+        """Return an unrelated residue for exp, and a point of the circle for cos and sin."""
+        if name == "exp":
+            return pow(5, argument, PRIME)
+        slope = pow(3, argument, PRIME)
+        top = {"cos": 1 - slope**2, "sin": 2 * slope}[name]
+        return top * self.power(1 + slope**2, -1) % PRIME
+
     def combination(self, terms: Iterable[tuple[int, Vector]]) -> Vector:
         total: Vector = {}
+        get, count = total.get, 0
         for weight, vector in terms:
-            spend(len(vector))
+            count += len(vector)
             for key, entry in vector.items():
-                total[key] = (total.get(key, 0) + weight * entry) % PRIME
+                total[key] = (get(key, 0) + weight * entry) % PRIME
+        spend(count)
         return total
 
 
 class Rounded(Arithmetic):
     """Floating point with so many `digits`.
 
-    Sums and products go to mpmath's lower level and round once, which is three times as quick.
+    Sums and products are taken in integers and rounded once, which is far quicker than mpmath.
     """
 
     def __init__(self, digits: int) -> None:
@@ -132,31 +144,46 @@ class Rounded(Arithmetic):
         return f"arithmetic of {self.digits} digits"
 
     def number(self, value: Fraction) -> Number:
-        raw = from_rational(value.numerator, value.denominator, self._bits, round_nearest)
-        return self.context.make_mpf(raw)
+        top, bottom = value.numerator, value.denominator
+        shift = max(0, self._bits + 8 + bottom.bit_length() - top.bit_length())
+        return self._joined((top << shift) // bottom, -shift)
 
-    def _raw(self, number: Number) -> tuple[int, int, int, int]:
-        """Return the sign, mantissa, exponent and length."""
-        return (number if hasattr(number, "_mpf_") else self.number(number))._mpf_
+    def _apart(self, number: Number) -> Binary:
+        sign, mantissa, exponent, _ = getattr(number, "_mpf_", None) or self.number(number)._mpf_
+        return -mantissa if sign else mantissa, exponent
+
+    def _joined(self, mantissa: int, exponent: int) -> Number:
+        """Round, and make mpmath's number, which has an odd mantissa, a sign and a length."""
+        if not (size := abs(mantissa)):
+            return self.context.zero
+        if (extra := size.bit_length() - self._bits) > 0:
+            size, exponent = (size >> extra - 1) + 1 >> 1, exponent + extra
+        zeros = (size & -size).bit_length() - 1
+        size = MPZ(size >> zeros)
+        return self.context.make_mpf((int(mantissa < 0), size, exponent + zeros, size.bit_length()))
+
+    def _sum(self, terms: Sequence[Binary]) -> tuple[int, int, int]:
+        """Return a sum that keeps twice the bits of its largest term, and where that term ends."""
+        top = max([exponent + size.bit_length() for size, exponent in terms if size], default=0)
+        unit, total = top - 2 * self._bits, 0
+        for size, exponent in terms:
+            total += size << exponent - unit if exponent >= unit else size >> unit - exponent
+        return total, unit, top
 
     def total(self, terms: Sequence[Number]) -> Number:
         """A sum that is all rounding is zero, so that nothing is divided by it or checked again."""
-        raws = list(map(self._raw, terms))
-        total = mpf_sum(raws, self._bits, round_nearest)
-        largest = max([exponent + length for _, _, exponent, length in raws if length], default=0)
-        if total[2] + total[3] < largest - self._bits + _ROUNDING_BITS:
+        total, unit, top = self._sum(list(map(self._apart, terms)))
+        if unit + total.bit_length() < top - self._bits + _ROUNDING_BITS:
             return self.context.zero
-        return self.context.make_mpf(total)
+        return self._joined(total, unit)
 
     def product(self, factors: Sequence[Number]) -> Number:
-        sign, mantissa, exponent, _ = self._raw(factors[0])
-        for other_sign, other_mantissa, other_exponent, _ in map(self._raw, factors[1:]):
-            sign ^= other_sign
-            mantissa *= other_mantissa
-            exponent += other_exponent
-        length = mantissa.bit_length()
-        rounded = normalize(sign, mantissa, exponent, length, self._bits, round_nearest)
-        return self.context.make_mpf(rounded)
+        mantissa, exponent = 1, 0
+        for size, shift in map(self._apart, factors):
+            if (extra := mantissa.bit_length() - self._bits - _ROUNDING_BITS) > 0:
+                mantissa, exponent = mantissa >> extra, exponent + extra
+            mantissa, exponent = mantissa * size, exponent + shift
+        return self._joined(mantissa, exponent)
 
     def power(self, base: Number, exponent: int) -> Number:
         return self.context.convert(base) ** exponent
@@ -167,14 +194,17 @@ class Rounded(Arithmetic):
         return self.context.sqrt(base) if degree == 2 else self.context.root(base, degree)
 
     def combination(self, terms: Iterable[tuple[Number, Vector]]) -> Vector:
-        products: dict[Hashable, list[tuple[int, int, int, int]]] = {}
+        products: dict[Hashable, list[Binary]] = defaultdict(list)
         for weight, vector in terms:
             spend(len(vector) * self._cost)
-            raw = self._raw(weight)
+            factor, shift = self._apart(weight)
             for key, entry in vector.items():
-                products.setdefault(key, []).append(mpf_mul(raw, self._raw(entry)))
-        make, bits = self.context.make_mpf, self._bits
-        return {key: make(mpf_sum(raws, bits, round_nearest)) for key, raws in products.items()}
+                size, exponent = self._apart(entry)
+                products[key].append((factor * size, shift + exponent))
+        return {
+            key: self._joined(*(parts[0] if len(parts) == 1 else self._sum(parts)[:2]))
+            for key, parts in products.items()
+        }
 
 
 rounded = cache(Rounded)

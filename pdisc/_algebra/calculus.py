@@ -9,6 +9,7 @@ import sympy
 from sympy import Expr, Symbol, log
 from sympy.core.function import AppliedUndef
 
+from pdisc._formula.assembling import product, total, whole_power
 from pdisc._formula.functions import ARGUMENTS, SPELLINGS
 from pdisc._formula.orders import shifted
 from pdisc._formula.symbolic import ENTRIES, entry_at, leaves, substitute
@@ -140,24 +141,21 @@ def derivation(rate: Callable[[Symbol], Expr | int]) -> Callable[[Expr], Expr]:
         if (simpler := rewritten(expr)) is not None:
             return derive(simpler)
         rates = [derive(argument) for argument in expr.args]
-        if expr.is_Add or not any(change != 0 for change in rates):
-            return sympy.Add(*rates)
+        moving = [
+            (place, change) for place, change in enumerate(rates) if change is not sympy.S.Zero
+        ]
+        if expr.is_Add or not moving:
+            return total(rates)
         if expr.is_Mul:
             factors = expr.args
-            return sympy.Add(
-                *(
-                    sympy.Mul(*factors[:i], change, *factors[i + 1 :])
-                    for i, change in enumerate(rates)
-                    if change != 0
-                )
-            )
+            return total(product([*factors[:i], change, *factors[i + 1 :]]) for i, change in moving)
         if expr.is_Pow:
             base, exponent = expr.args
+            if exponent.is_Integer:
+                return product([exponent, whole_power(base, int(exponent) - 1), rates[0]])
             from_exponent = expr * log(base) * rates[1] if rates[1] != 0 else 0
             return exponent * base ** (exponent - 1) * rates[0] + from_exponent
-        return sympy.Add(
-            *(slope(expr, i) * change for i, change in enumerate(rates) if change != 0)
-        )
+        return total(slope(expr, i) * change for i, change in moving)
 
     return derive
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 import sympy
 from sympy import Expr, Symbol
 
+from pdisc._formula.assembling import product, total, whole_power
 from pdisc._formula.orders import Orders, last_axis, orders_of, shifted
 from pdisc._formula.symbolic import substitute
 
@@ -22,8 +23,8 @@ def implicit_derivative(
     `along` gives the derivatives in the old variables, and is asked only for those that count.
     """
     weights = [cofactor(jacobian, a, axis) for a in range(len(jacobian))]
-    volume = determinant(jacobian)
-    return sympy.Add(*(w * along(a) for a, w in enumerate(weights) if w != 0)) / volume
+    top = total(product([weight, along(a)]) for a, weight in enumerate(weights) if weight != 0)
+    return product([top, whole_power(determinant(jacobian), -1)])
 
 
 class ChainRule:

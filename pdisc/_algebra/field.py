@@ -8,7 +8,8 @@ denominators that it came with, and factored cheaply.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
@@ -17,15 +18,25 @@ import sympy
 
 from pdisc._runtime.time_limit import EXPRESSION, spend
 
-from .polynomial import Polynomial, TooLarge, afford_integers, exponents, monomial, variable
+from .polynomial import (
+    Polynomial,
+    TooLarge,
+    afford_integers,
+    exponents,
+    monomial,
+    variable,
+    without_zeros,
+)
 
 Factors = dict[Polynomial, int]
 _MOST_FACTORED_TERMS = 60
 _HIGHEST_POWER = 100_000  # of a factor. Only a power of a power goes beyond it.
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Factored:
+    """A number times powers of polynomials. It is never changed."""
+
     coefficient: Fraction
     factors: Factors = field(default_factory=dict)
 
@@ -55,7 +66,7 @@ def index_of(polynomial: Polynomial) -> int | None:
     return next(iter(polynomial.variables())) if len(polynomial) == 1 else None
 
 
-class Field:
+class FactoredField:
     """Arithmetic on `Factored`, which raises `TooLarge` after `budget` products of terms."""
 
     def __init__(self, budget: float) -> None:
@@ -67,23 +78,27 @@ class Field:
         self._splits: dict[Polynomial, Factors] = {}
 
     def multiply(self, parts: Iterable[Factored]) -> Factored:
-        coefficient, factors = Fraction(1), Factors()
+        top, bottom, factors = 1, 1, Factors()
         for part in parts:
-            if part.coefficient != 1:
-                afford_integers(bit_length(coefficient) + bit_length(part.coefficient))
-                coefficient *= part.coefficient
+            above, below = part.coefficient.as_integer_ratio()
+            if above != below:
+                top, bottom = top * above, bottom * below
+                afford_integers(max(top.bit_length(), bottom.bit_length()))
+            if not factors:
+                factors.update(part.factors)  # which need not hash them again
+                continue
             for factor, power in part.factors.items():
                 factors[factor] = factors.get(factor, 0) + power
         spend(5 + 2 * len(factors))
-        if not coefficient:
+        if not top:
             return ZERO
         carried = []
-        for factor in self.radicals.keys() & factors.keys():
+        for factor in self.radicals.keys() & factors.keys() if self.radicals else ():
             degree, value = self.radicals[factor]
             whole, factors[factor] = divmod(factors[factor], degree)
             if whole:
                 carried.append(self.power(value, whole))
-        product = Factored(coefficient, {factor: n for factor, n in factors.items() if n})
+        product = Factored(Fraction(top, bottom), without_zeros(factors))
         return self.multiply([product, *carried]) if carried else product
 
     def power(self, base: Factored, exponent: int) -> Factored:
@@ -100,9 +115,7 @@ class Field:
         terms = [part for part in parts if part]
         if len(terms) < 2:
             return terms[0] if terms else ZERO
-        present = {factor: None for term in terms for factor in term.factors}
-        lowest = {factor: min(term.factors.get(factor, 0) for term in terms) for factor in present}
-        common = {factor: power for factor, power in lowest.items() if power}
+        common = _common_factors(terms)
         afford_integers(sum(d.bit_length() for d in {t.coefficient.denominator for t in terms}))
         scale = math.lcm(*(term.coefficient.denominator for term in terms))
         total: dict[int, int] = {}
@@ -111,9 +124,11 @@ class Field:
             rest = dict(term.factors)
             for factor, power in common.items():
                 rest[factor] = rest.get(factor, 0) - power
-            for key, value in self.expand(whole, rest).terms.items():
-                total[key] = total.get(key, 0) + value
-        numerator = Polynomial({key: value for key, value in total.items() if value})
+            expanded = self.expand(whole, rest).terms
+            sums = {key: total[key] + expanded[key] for key in total.keys() & expanded.keys()}
+            total.update(expanded)
+            total.update(sums)
+        numerator = Polynomial(without_zeros(total))
         divisors = [factor for factor, power in common.items() if power < 0 and len(factor) > 1]
         reduced = self.from_polynomial(numerator, divisors, split)
         return self.multiply([Factored(Fraction(1, scale), common), reduced])
@@ -121,7 +136,7 @@ class Field:
     def expand(self, coefficient: int, factors: Factors) -> Polynomial:
         shift, sums = 0, []
         for factor, power in factors.items():
-            if len(factor) > 1:
+            if len(factor.terms) > 1:
                 sums += [factor] * power
             elif power:
                 shift += next(iter(factor.terms)) * monomial(0, power)
@@ -161,8 +176,9 @@ class Field:
             return None
         for index, bound in polynomial.variables().items():
             degree, value = self.relations.get(index, (bound + 1, ZERO))
-            if bound < degree or max(groups := polynomial.coefficients(index)) < degree:
+            if bound < degree or polynomial.degree(index) < degree:
                 continue
+            groups = polynomial.coefficients(index)
             terms = [
                 self.multiply(
                     [
@@ -212,6 +228,16 @@ class Field:
                 return factors
         self.unsplit.add(polynomial)
         return {polynomial: 1}
+
+
+def _common_factors(terms: Sequence[Factored]) -> Factors:
+    """Return each factor to its lowest power, which is 0 in a term that lacks it."""
+    powers: dict[Polynomial, list[int]] = defaultdict(list)
+    for term in terms:
+        for factor, power in term.factors.items():
+            powers[factor].append(power)
+    lowest = {f: min(n) if len(n) == len(terms) else min(0, *n) for f, n in powers.items()}
+    return without_zeros(lowest)
 
 
 def _divide_out(

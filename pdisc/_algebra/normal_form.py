@@ -24,7 +24,7 @@ from pdisc._runtime.time_limit import spend
 
 from .bessel import BesselBasis, is_bessel
 from .calculus import parts, rewritten, size, symbols_in
-from .field import ONE, ZERO, Factored, Field, bit_length, index_of, single
+from .field import ONE, ZERO, Factored, FactoredField, bit_length, index_of, single
 from .polynomial import Polynomial, TooLarge, exponents, variable
 from .writing import Writer
 
@@ -43,7 +43,7 @@ class NotReal(ArithmeticError):
     """A root or logarithm of something negative."""
 
 
-class NormalForm(Field):
+class NormalForm(FactoredField):
     """Converts between SymPy and `Factored`.
 
     `positive` tells the symbols that are. `identity` gives a group parameter's value at the

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import random
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache, lru_cache
@@ -20,7 +20,7 @@ from pdisc._formula.symbolic import substitute
 from pdisc._runtime.time_limit import spend
 
 from .arbitrary import derivative_orders
-from .arithmetic import COARSE, DIGITS, Arithmetic, Number, Pole, Rounded, Singular, Vector
+from .arithmetic import COARSE, DIGITS, Arithmetic, Modular, Number, Pole, Rounded, Singular, Vector
 from .calculus import SLOTS, irrational_parts, partial, rewritten, slope
 from .field import bit_length
 
@@ -81,14 +81,14 @@ class Point:
         self._known: dict[_Step, Number] = {}
 
     def __call__(self, expr: Expr) -> Number:
-        step = _step_of(expr)
-        if step not in self._known:
-            before = len(self._known)
-            try:
-                self._evaluate(step)
-            finally:  # once for all steps, which are too quick to read the clock for each
-                spend(_STEP_COST * (1 + len(self._known) - before))
-        return self._known[step]
+        step, known = _step_of(expr), self._known
+        if step in known:
+            return known[step]
+        before = len(known)
+        try:
+            return self._evaluate(step)
+        finally:  # once for all steps, which are too quick to read the clock for each
+            spend(_STEP_COST * (1 + len(known) - before))
 
     def _evaluate(self, step: _Step) -> Number:
         known, arithmetic = self._known, self.arithmetic
@@ -97,12 +97,12 @@ class Point:
             return result
         operands = [known[s] if s in known else self._evaluate(s) for s in step.operands]
         if Dual in map(type, operands):
-            values = list(map(without_gradient, operands))
+            values = [operand.value if type(operand) is Dual else operand for operand in operands]
             result = step.value(arithmetic, values)
             terms = [
                 (step.slope(arithmetic, values, i), operand.gradient)
                 for i, operand in enumerate(operands)
-                if gradient(operand)
+                if type(operand) is Dual and operand.gradient
             ]
             result = Dual(result, arithmetic.combination(terms)) if terms else result
         else:
@@ -149,12 +149,20 @@ def _step_of(expr: Expr) -> _Step:
     )
 
 
-def has_residues(*exprs: Expr) -> bool:
-    """Tell whether formulas can be evaluated modulo the prime: they are rational in odd roots."""
-    return all(
-        part.is_Pow and part.exp.is_Rational and part.exp.q in range(1, _QUICK_ROOT, 2)
-        for part in irrational_parts(*exprs)
-    )
+def has_residues(*exprs: Expr, free: Collection[Symbol] = ()) -> bool:
+    """Tell whether formulas can be evaluated modulo the prime: they are rational in odd roots.
+
+    They may hold the exponential, sine and cosine of one multiple of each `free` symbol, whose
+    value is random. Those obey no law but that of the circle, so any residues on it will do.
+    """
+    arguments = set()
+    for part in irrational_parts(*exprs):
+        if part.func in (sympy.exp, sympy.sin, sympy.cos):
+            arguments.add(part.args[0])
+        elif not (part.is_Pow and part.exp.is_Rational and part.exp.q in range(1, _QUICK_ROOT, 2)):
+            return False
+    symbols = {argument.as_coeff_Mul()[1] for argument in arguments}
+    return len(symbols) == len(arguments) and all(symbol in free for symbol in symbols)
 
 
 def _at(
@@ -190,6 +198,8 @@ def _power_step(base: _Step, top: int, root: int) -> _Step:
 
 
 def _call(arithmetic: Arithmetic, name: str, arguments: Sequence[Number]) -> Number:
+    if isinstance(arithmetic, Modular):
+        return arithmetic.stand_in(name, arguments[0])
     assert isinstance(arithmetic, Rounded), "exact arithmetic is for rational formulas"
     if name == "Abs":
         return abs(arguments[0])

@@ -10,14 +10,18 @@ from __future__ import annotations
 
 import heapq
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache, reduce
 from operator import mul, or_
+from typing import TypeVar
 
 from sympy import integer_nthroot
 
 from pdisc._runtime.errors import UndecidedError
 from pdisc._runtime.time_limit import product_cost, spend
+
+_Key = TypeVar("_Key")
 
 _BITS = 16
 _FIELD = (1 << _BITS) - 1
@@ -25,6 +29,7 @@ MAX_VARIABLES = 1000
 MAX_EXPONENT = _FIELD >> 1
 # One operation on integers cannot be interrupted, and at this length a gcd takes about a second.
 MAX_INTEGER_BITS = 1 << 20
+_BATCH = 8  # terms of a quotient that are paid for at once
 _SHORT_INTEGER_BITS = 1000  # these cost less than counting them would
 # The top bit of each field is set by an exponent that overflows, or that turns negative.
 _GUARD = sum(1 << (_BITS * (index + 1) - 1) for index in range(MAX_VARIABLES))
@@ -69,15 +74,18 @@ def _divides(small: int, large: int) -> bool:
 class Polynomial:
     """Immutable. `terms` maps monomials to coefficients, none of them zero."""
 
-    __slots__ = ("_hash", "terms")
+    __slots__ = ("_bits", "_hash", "_rising", "_variables", "terms")
 
     def __init__(self, terms: dict[int, int]) -> None:
         self.terms = terms
         self._hash: int | None = None
+        self._bits: int | None = None
+        self._rising: list[int] | None = None
+        self._variables: dict[int, int] | None = None
 
     def __hash__(self) -> int:
         if self._hash is None:
-            self._hash = hash(frozenset(self.terms.items()))
+            self._hash = hash((sum(self.terms), sum(map(mul, self.terms, self.terms.values()))))
         return self._hash
 
     def __eq__(self, other: object) -> bool:
@@ -87,35 +95,52 @@ class Polynomial:
         return len(self.terms)
 
     def __mul__(self, other: Polynomial) -> Polynomial:
+        short, long = sorted((self.terms, other.terms), key=len)
+        bits = self.bits(), other.bits()
+        afford_integers(sum(bits))
         product: dict[int, int] = {}
-        get = product.get
-        longest = other.bits()
-        afford_integers(self.bits() + longest)
-        for left, a in self.terms.items():
-            spend(len(other.terms) * product_cost(a.bit_length(), longest))
-            for right, b in other.terms.items():
+        get, cost = product.get, len(long) * product_cost(*bits)
+        for left, a in short.items():
+            spend(cost)
+            for right, b in long.items():
                 key = left + right
                 product[key] = get(key, 0) + a * b
         if reduce(or_, product, 0) & _GUARD:
             raise TooLarge
-        return Polynomial({key: value for key, value in product.items() if value})
+        return Polynomial(without_zeros(product))
 
     def bits(self) -> int:
         """Return the length of the longest coefficient."""
-        return max(map(int.bit_length, self.terms.values()), default=0)
+        if self._bits is None:
+            self._bits = max(map(int.bit_length, self.terms.values()), default=0)
+        return self._bits
+
+    def rising(self) -> list[int]:
+        """Return the monomials in their order."""
+        if self._rising is None:
+            self._rising = sorted(self.terms)
+        return self._rising
 
     def variables(self) -> dict[int, int]:
         """Map each variable to a bound on its degree, which is 1 exactly when it is linear."""
-        return dict(exponents(reduce(or_, self.terms, 0)))
+        if self._variables is None:
+            self._variables = dict(exponents(reduce(or_, self.terms, 0)))
+        return self._variables
+
+    def degree(self, index: int) -> int:
+        """Return the highest power of one variable."""
+        shift = _BITS * index
+        return max(map((_FIELD << shift).__and__, self.terms)) >> shift
 
     def coefficients(self, index: int) -> dict[int, Polynomial]:
         """Map each power of one variable to its coefficient."""
         shift = _BITS * index
-        groups: dict[int, dict[int, int]] = {}
+        mask = _FIELD << shift
+        groups: dict[int, dict[int, int]] = defaultdict(dict)
         for key, value in self.terms.items():
-            power = key >> shift & _FIELD
-            groups.setdefault(power, {})[key - (power << shift)] = value
-        return {power: Polynomial(terms) for power, terms in groups.items()}
+            held = key & mask
+            groups[held][key - held] = value
+        return {held >> shift: Polynomial(terms) for held, terms in groups.items()}
 
     def conjugate(self, index: int) -> Polynomial:
         """Change the sign of the terms that hold one variable."""
@@ -131,11 +156,15 @@ class Polynomial:
         content = math.gcd(*self.terms.values()) * (1 if self.terms[max(self.terms)] > 0 else -1)
         common = min(self.terms)
         for key in self.terms:
-            if not _divides(common, key):
+            if not common:
+                break
+            if (key - common) & _GUARD:
                 common = sum(
                     min(power, key >> (_BITS * index) & _FIELD) << (_BITS * index)
                     for index, power in exponents(common)
                 )
+        if content == 1 and not common:
+            return 1, 0, self
         rest = {key - common: value // content for key, value in self.terms.items()}
         return content, common, Polynomial(rest)
 
@@ -163,32 +192,43 @@ class Polynomial:
 
     def divided(self, divisor: Polynomial) -> Polynomial | None:
         """Return the quotient if the division is exact, by long division with a heap of terms."""
-        lead = max(divisor.terms)
-        if not _divides(lead, max(self.terms)) or not _divides(min(divisor.terms), min(self.terms)):
+        keys, (*lower, lead) = self.rising(), divisor.rising()
+        if not _divides(lead, keys[-1]) or not _divides(divisor.rising()[0], keys[0]):
             return None
-        tail = [(key, value) for key, value in divisor.terms.items() if key != lead]
-        remainder = dict(self.terms)
+        leading, tail = divisor.terms[lead], [(key, divisor.terms[key]) for key in lower]
+        cost = len(divisor) * product_cost(self.bits(), divisor.bits())
+        # A division that is not exact can run long. A quotient so long would be no gain.
+        longest, terms, waiting = 20 * len(self) + 100, self.terms, len(keys)
         quotient: dict[int, int] = {}
-        heap = [-key for key in remainder]
-        heapq.heapify(heap)
-        longest = divisor.bits()
-        while heap:
-            top = -heapq.heappop(heap)
-            if not (value := remainder.pop(top)):
+        changes: dict[int, int] = {}  # to the terms, by what has been subtracted
+        heap: list[int] = []  # of the monomials that are new in those changes, negated
+        while waiting or heap:
+            if heap and (not waiting or -heap[0] > keys[waiting - 1]):
+                value = changes.pop(top := -heapq.heappop(heap))
+            else:
+                waiting -= 1
+                value = terms[top := keys[waiting]] + changes.pop(top, 0)
+            if not value:
                 continue
-            spend(len(divisor.terms) * product_cost(value.bit_length(), longest))
-            ratio, left_over = divmod(value, divisor.terms[lead])
-            # A division that is not exact can run long. A quotient so long would be no gain.
-            if left_over or not _divides(lead, top) or len(quotient) > 20 * len(self) + 100:
+            ratio, left_over = divmod(value, leading)
+            if left_over or (shift := top - lead) < 0 or shift & _GUARD or len(quotient) > longest:
                 return None
-            quotient[top - lead] = ratio
+            if not len(quotient) % _BATCH:
+                spend(cost * min(_BATCH, len(keys)))
+            quotient[shift] = ratio
             for key, coefficient in tail:
-                key += top - lead
-                if key not in remainder:
-                    remainder[key] = 0
-                    heapq.heappush(heap, -key)
-                remainder[key] -= ratio * coefficient
+                key += shift
+                if key in changes:
+                    changes[key] -= ratio * coefficient
+                else:
+                    changes[key] = -ratio * coefficient
+                    if key not in terms:
+                        heapq.heappush(heap, -key)
         return Polynomial(quotient)
+
+
+def without_zeros(terms: dict[_Key, int]) -> dict[_Key, int]:
+    return terms if all(terms.values()) else {key: value for key, value in terms.items() if value}
 
 
 @cache  # one object for each, so that dicts find it by its identity

@@ -20,6 +20,7 @@ from sympy.printing.printer import Printer
 from pdisc._runtime.time_limit import EXPRESSION, spend
 
 from . import parser
+from .assembling import product, total, whole_power
 from .functions import ARGUMENTS, COMPLEX_OPERATIONS, FUNCTIONS, SPELLINGS, UNIT_NAME, Function
 from .parser import MAX_DEGREE, MAX_DIGITS, MAX_ORDER, Refusal
 from .spelling import common_spelling, split_subscript
@@ -32,7 +33,7 @@ _POWER_BITS = 1_000_000  # the longest whole power that is worked out
 _DEEPEST_CONSTANT = 8
 _KEPT_DIGITS = 60  # of a constant that is deeper
 # To tell whether one of these is real, SymPy multiplies out its argument as a complex number.
-_INQUISITIVE = (sympy.sinh, sympy.cosh, sympy.tanh, sympy.coth, sympy.sech, sympy.csch)
+_HYPERBOLIC = (sympy.sinh, sympy.cosh, sympy.tanh, sympy.coth, sympy.sech, sympy.csch)
 _MOST_COMPLEX = 2000  # terms of that
 _SHORT = 1e11  # the top times the bottom of a fraction that few floats are near by chance
 _LARGEST = sympy.Float(f"1e{MAX_DIGITS}")
@@ -145,7 +146,7 @@ def rebuilt(head: Callable[..., sympy.Expr], arguments: Sequence[sympy.Expr]) ->
     """``head(*arguments)`` in bounded time. A function of a constant beyond all range is NaN."""
     spend(EXPRESSION * len(arguments))
     if head is sympy.Add:
-        return sympy.Add(*arguments)
+        return total(arguments)
     if head is sympy.Mul:
         return _shallow(_product(arguments))
     if head not in ENTRIES and head is not sympy.Pow:
@@ -154,7 +155,7 @@ def rebuilt(head: Callable[..., sympy.Expr], arguments: Sequence[sympy.Expr]) ->
         return sympy.nan
     if head is CLASSES.held and _complex_size(arguments[0]) <= _MOST_COMPLEX:
         return arguments[0]
-    if head in _INQUISITIVE and _complex_size(arguments[0]) > _MOST_COMPLEX:
+    if head in _HYPERBOLIC and _complex_size(arguments[0]) > _MOST_COMPLEX:
         arguments = [CLASSES.held(*arguments)]
     if head in (sympy.Pow, CLASSES.power):
         return _shallow(_raised(*arguments))
@@ -223,11 +224,12 @@ def _raised(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
     slow = [
         factor
         for factor in factors
+        if factor.is_number
         for size in (exponent, exponent * factor.as_base_exp()[1])
-        if factor.is_number and _is_slow(_bits(factor), size.as_coeff_Add()[0])
+        if _is_slow(_bits(factor), size.as_coeff_Add()[0])
     ]
     if not slow and not _is_slow(_bits(base), exponent):
-        return base**exponent
+        return whole_power(base, int(exponent)) if exponent.is_Integer else base**exponent
     constant = sympy.Mul(*(factor for factor in factors if factor.is_number))
     rest = sympy.Mul(*(factor for factor in factors if not factor.is_number))
     if constant.is_negative:
@@ -243,7 +245,7 @@ def _product(factors: Sequence[sympy.Expr]) -> sympy.Expr:
         order = math.lcm(*(root.exp.q for root in roots))
         if _is_slow(sum(map(_bits, set(roots))), sympy.Rational(1, order)):
             factors = [CLASSES.power(*part.args) if part in roots else part for part in flat]
-    return sympy.Mul(*factors)
+    return product(factors)
 
 
 @dataclass(frozen=True)

@@ -313,6 +313,12 @@ class _Text(_Natural, StrPrinter):
     def _print_Exp1(self, expr: Expr) -> str:
         return "exp(1)"
 
+    def _print_ImaginaryUnit(self, expr: Expr) -> str:
+        return "i"
+
+    def _print_conjugate(self, expr: Expr) -> str:
+        return self._call("conj", "", expr.args)
+
     def _call(self, name: str, primes: str, arguments: Sequence[Expr]) -> str:
         return f"{name}{primes}({self.stringify(arguments, ', ')})"
 

@@ -9,12 +9,11 @@ from __future__ import annotations
 
 import math
 import numbers
-import operator
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
-from functools import reduce
-from typing import TypeAlias
+from functools import lru_cache, reduce
+from typing import NamedTuple, TypeAlias
 
 import sympy
 from sympy.core.function import AppliedUndef
@@ -47,33 +46,63 @@ def names(expr: sympy.Expr) -> set[sympy.Symbol]:
 
 def leaves(expr: sympy.Expr) -> set[sympy.Expr]:
     """Return the symbols and nodes in `expr`, visiting a shared part once."""
-    return {part for part in parts(expr) if part.is_Indexed or part.is_Symbol}
+    outline = _outline(expr)
+    spend(len(outline.parts))
+    return set(outline.leaves)
 
 
-def parts(expr: sympy.Basic, known: Collection[sympy.Basic] = ()) -> Iterator[sympy.Expr]:
-    """Each distinct part, after its own parts, without recursion. Nodes are not looked into."""
-    seen, pending = set(), [(expr, False)]
-    while pending:
-        part, opened = pending.pop()
-        if opened:
-            yield part
-        elif part not in seen and part not in known:
-            seen.add(part)
-            pending.append((part, True))
-            if not part.is_Indexed:
-                pending += [(argument, False) for argument in part.args]
-    spend(len(seen))
+def parts(expr: sympy.Basic) -> Sequence[sympy.Expr]:
+    """Each distinct part, after its own parts. Nodes are not looked into."""
+    found = _outline(expr).parts
+    spend(len(found))
+    return found
+
+
+class _Outline(NamedTuple):
+    parts: list[sympy.Expr]
+    arguments: list[list[int]]  # of each part, as places in that list
+    leaves: set[sympy.Expr]
+
+
+@lru_cache(maxsize=512)  # most formulas are searched and filled in again and again
+def _outline(expr: sympy.Basic) -> _Outline:
+    """Walk through a formula without recursion, since it may be deep."""
+    outline, places = _Outline([], [], set()), dict[sympy.Basic, int]()
+    path = [(expr, iter(() if expr.is_Indexed else expr.args), list[int]())]
+    while path:
+        part, unvisited, arguments = path[-1]
+        for argument in unvisited:
+            if (place := places.get(argument)) is None:
+                path.append((argument, iter(() if argument.is_Indexed else argument.args), []))
+                break
+            arguments.append(place)
+        else:
+            places[part] = place = len(outline.parts)
+            outline.parts.append(part)
+            outline.arguments.append(arguments)
+            if not arguments and (part.is_Symbol or part.is_Indexed):
+                outline.leaves.add(part)
+            path.pop()
+            if path:
+                path[-1][2].append(place)
+    return outline
 
 
 def substitute(expr: sympy.Expr, values: Mapping[sympy.Expr, sympy.Expr | int]) -> sympy.Expr:
     """Replace parts all at once, as `xreplace` does, but in bounded time and not inside nodes."""
-    new: dict[sympy.Expr, sympy.Expr] = {}
-    for part in parts(expr, values):
-        old = () if part.is_Indexed else part.args
-        arguments = [new[a] if a in new else sympy.S(values[a]) for a in old]
-        same = all(map(operator.is_, arguments, old))
-        new[part] = part if same else rebuilt(part.func, arguments)
-    return new[expr] if expr in new else sympy.S(values[expr])
+    old, arguments = parts(expr), _outline(expr).arguments
+    new, needed, changing = list(old), {len(old) - 1}, []
+    for place in reversed(range(len(old))):  # what stands only in a replaced part is not needed
+        if place in needed:
+            if (value := values.get(old[place])) is not None:
+                new[place] = sympy.S(value)
+            elif arguments[place]:
+                needed.update(arguments[place])
+                changing.append(place)
+    for place in reversed(changing):
+        if any(new[inner] is not old[inner] for inner in arguments[place]):
+            new[place] = rebuilt(old[place].func, [new[inner] for inner in arguments[place]])
+    return new[-1]
 
 
 def differentiate(expr: sympy.Expr, variable: sympy.Expr) -> sympy.Expr:

@@ -10,6 +10,7 @@ from __future__ import annotations
 import contextlib
 import contextvars
 import functools
+import gc
 import math
 import numbers
 import os
@@ -26,6 +27,7 @@ _Result = TypeVar("_Result")
 
 # A unit of work is about a microsecond of Python. Building one SymPy expression takes this many.
 EXPRESSION = 40
+_NEW_OBJECTS = 100_000  # between two collections of garbage
 _BIT_PRODUCTS_PER_UNIT = 1 << 19  # that a product or a gcd of long integers gets through
 
 
@@ -108,6 +110,20 @@ def work_limit(units: float) -> Iterator[None]:
         raise OutOfWork("This takes more work than was allowed for it.")
 
 
+@contextlib.contextmanager
+def _fewer_collections() -> Iterator[None]:
+    """Formulas hold no cycles, yet Python's search for those would take a tenth of the time."""
+    young, *older = gc.get_threshold()
+    if not 0 < young < _NEW_OBJECTS:  # the user's choice, or that of a call in another thread
+        yield
+        return
+    try:
+        gc.set_threshold(_NEW_OBJECTS, *older)
+        yield
+    finally:
+        gc.set_threshold(young, *older)
+
+
 def timed(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Make a public call return or raise within the time limit. Inner calls share its limit."""
 
@@ -115,7 +131,8 @@ def timed(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Resu
         name, seconds = function.__qualname__, _seconds.get()
         _account.set(account := _Account(time.monotonic() + seconds))
         try:
-            result = function(*args, **kwargs)
+            with _fewer_collections():
+                result = function(*args, **kwargs)
         except (_Stop, Exception) as error:
             if account.expired:
                 pass  # whatever went wrong after that, the cause is the clock

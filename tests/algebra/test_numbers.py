@@ -11,10 +11,11 @@ from hypothesis import strategies as st
 from pdisc import UndecidedError
 from pdisc._algebra.arithmetic import COARSE, EXACT, MODULAR, Pole, Singular, are_different
 from pdisc._algebra.normal_form import NormalForm
-from pdisc._algebra.numbers import Dual, Point, Span
+from pdisc._algebra.numbers import Dual, Point, Span, has_residues
 from pdisc._algebra.series import Expander
 from pdisc._algebra.zero_test import ZeroTest
 from pdisc._formula.functions import FUNCTIONS, SPELLINGS
+from pdisc._formula.symbolic import to_sympy
 from pdisc._scheme.limit import Formulas
 
 X, Y = sympy.symbols("x y")
@@ -108,3 +109,24 @@ def test_series(text, expected):
 def test_zero(text, is_zero):
     algebra = NormalForm()
     assert ZeroTest(algebra).of_factored(algebra.convert(S(text))) is is_zero
+
+
+@pytest.mark.parametrize(
+    ("formula", "allowed"),
+    [
+        ("x^(1/3)*cos(r) + sin(r)*exp(-2*s)", True),
+        ("sqrt(x)", False),
+        ("exp(x)", False),
+        ("cos(r) + cos(2*r)", False),
+        ("exp(r + s)", False),
+    ],
+)
+def test_residues_serve_only_where_no_law_of_a_function_is_needed(formula, allowed):
+    assert has_residues(to_sympy(formula), free=sympy.symbols("r s")) is allowed
+
+
+def test_residues_keep_the_circle_and_the_slopes():
+    point = Point(MODULAR, lambda symbol: Dual(12345, {symbol: 1}))
+    assert point(to_sympy("cos(r)^2 + sin(r)^2")) == Dual(1, {sympy.Symbol("r"): 0})
+    growth = point(to_sympy("exp(r)"))
+    assert growth.gradient == {sympy.Symbol("r"): growth.value}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import sympy
 from sympy import Expr, Symbol
@@ -23,7 +23,8 @@ from pdisc._runtime.errors import InputError
 from .definition import Definition, GroupParameter
 from .types import Formula
 
-_Chart = TypeVar("_Chart", bound="Chart")
+_Owner = TypeVar("_Owner")
+_Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
 
@@ -43,7 +44,7 @@ class Chart(ABC):
 
     def __init__(self, definition: Definition) -> None:
         self.definition = definition
-        self.memory: dict[str, Any] = {}  # see `remembered`
+        self.memory: dict[Any, Any] = {}  # see `remembered`
         self._images: dict[Symbol, Expr] = {}
         self._identities: dict[Symbol, Expr] = {}
 
@@ -196,13 +197,20 @@ class Chart(ABC):
         return found
 
 
-def remembered(function: Callable[[_Chart], _Result]) -> Callable[[_Chart], _Result]:
-    """Work out a function of a chart once. The result lives, and is pickled, with the chart."""
+def remembered(
+    function: Callable[Concatenate[_Owner, _Arguments], _Result],
+) -> Callable[Concatenate[_Owner, _Arguments], _Result]:
+    """Work out a function of a chart, or of a part of one, once for the same arguments.
+
+    The result lives, and is pickled, with its owner.
+    """
 
     @functools.wraps(function)
-    def call(chart: _Chart) -> _Result:
-        if function.__name__ not in chart.memory:
-            chart.memory[function.__name__] = function(chart)
-        return chart.memory[function.__name__]
+    def call(owner: _Owner, /, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        memory, name = vars(owner).setdefault("memory", {}), function.__name__
+        key = (name, args, *kwargs.items()) if args or kwargs else name
+        if key not in memory:
+            memory[key] = function(owner, *args, **kwargs)
+        return cast(_Result, memory[key])
 
     return call

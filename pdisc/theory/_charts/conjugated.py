@@ -12,6 +12,7 @@ from pdisc._formula.orders import Orders, shifted
 from pdisc._formula.symbolic import substitute
 from pdisc._runtime.errors import InputError
 
+from .chart import remembered
 from .conjugation import Conjugation, rate
 from .differences import CLOSED_RULES, difference
 from .jets import JetChart
@@ -48,7 +49,6 @@ class ConjugatedChart(MeshChart):
                 )
         levels = rectangular(self.mesh.independent, conjugation.variables)
         self.kernel = MeshChart(JetChart(conjugation.kernel), levels, differences)
-        self._moved: dict[tuple[str, Orders], Expr] = {}
 
     def image_at(self, name: str, offsets: Orders) -> Expr:
         if name in self.conjugation.variables:
@@ -62,6 +62,7 @@ class ConjugatedChart(MeshChart):
         """Multiplied out, the three factors would be far longer than they are in turn."""
         return image if size(image) > _SHORT else super()._simplified(image)
 
+    @remembered
     def _rates(self, offsets: Orders) -> dict[Symbol, Expr]:
         """Return the differences of the reparametrized variables at a node, before and after."""
         found, conjugation = {}, self.conjugation
@@ -75,6 +76,7 @@ class ConjugatedChart(MeshChart):
             )
         return found
 
+    @remembered
     def _at_node(self, formula: Expr, offsets: Orders) -> Expr:
         return substitute(self.functions.at(formula, offsets), self._rates(offsets))
 
@@ -84,24 +86,21 @@ class ConjugatedChart(MeshChart):
             return sympy.Integer(offsets[self.mesh.own_axis(name)])
         return self._at_node(self.conjugation.to_lattice[name], offsets)
 
+    @remembered
     def _moved_on_lattice(self, name: str, offsets: Orders) -> Expr:
         """Return a variable at a node after K o Phi_t^(-1)."""
-        if (name, offsets) not in self._moved:
-            kernel, values = self.kernel, {}
-            image = kernel.algebra().tidy(kernel.image_at(name, offsets))
-            image = substitute(image, kernel.functions.in_values)
-            for symbol in symbols_in(image):
-                if symbol in kernel.mesh.sites:
-                    variable, end, start = kernel.mesh.sites[symbol]
-                    below = 0 if start is None else self._on_lattice(variable, start)
-                    values[symbol] = self._on_lattice(variable, end) - below
-                elif symbol in kernel.functions.places:
-                    function, index = kernel.functions.places[symbol]
-                    values[symbol] = self._at_node(
-                        self.conjugation.kernel_functions[function], index
-                    )
-            self._moved[name, offsets] = substitute(image, values)
-        return self._moved[name, offsets]
+        kernel, values = self.kernel, {}
+        image = kernel.algebra().tidy(kernel.image_at(name, offsets))
+        image = substitute(image, kernel.functions.in_values)
+        for symbol in symbols_in(image):
+            if symbol in kernel.mesh.sites:
+                variable, end, start = kernel.mesh.sites[symbol]
+                below = 0 if start is None else self._on_lattice(variable, start)
+                values[symbol] = self._on_lattice(variable, end) - below
+            elif symbol in kernel.functions.places:
+                function, index = kernel.functions.places[symbol]
+                values[symbol] = self._at_node(self.conjugation.kernel_functions[function], index)
+        return substitute(image, values)
 
     def acting_parameters(self, order: int) -> dict[Expr, Expr]:
         """The outermost level of a jet has too few nodes to pin functions down, and is left out."""

@@ -6,12 +6,14 @@ import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import sympy
 from sympy import Expr, Symbol
 
 from pdisc._algebra.calculus import require_elementary
 from pdisc._algebra.normal_form import require_real
+from pdisc._formula.assembling import product, total
 from pdisc._formula.orders import Orders, orders_up_to
 from pdisc._formula.symbolic import leaves, node, nodes, substitute, to_sympy
 from pdisc._runtime.errors import InputError, suggestion
@@ -124,10 +126,11 @@ def difference(kind: str, orders: Orders, value: Callable[[Orders], Expr | Symbo
     terms = []
     for choice in itertools.product(*(_weights(kind, order).items() for order in orders)):
         offsets, weights = zip(*choice, strict=True)
-        terms.append(sympy.Mul(*weights) * value(offsets))
-    return sympy.Add(*terms)
+        terms.append(product([*weights, sympy.S(value(offsets))]))
+    return total(terms)
 
 
+@cache
 def _weights(kind: str, order: int) -> dict[int, Expr]:
     starts = {"forward": [0], "backward": [order], "centered": [order // 2, (order + 1) // 2]}[kind]
     weights: dict[int, Expr] = {}

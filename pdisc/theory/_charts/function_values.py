@@ -20,6 +20,7 @@ from pdisc._formula.orders import Orders, last_axis, shifted
 from pdisc._formula.symbolic import node, substitute
 from pdisc._runtime.errors import InputError
 
+from .chart import remembered
 from .definition import Definition, GroupParameter
 from .differences import Rule
 from .mesh import Mesh
@@ -56,9 +57,11 @@ class FunctionValues:
         """Return a formula at a node, in coordinates and parameters."""
         return substitute(self.read(formula, offsets), self.in_parameters)
 
+    @remembered
     def _argument(self, argument: Expr, offsets: Orders) -> Expr:
         return sympy.expand_mul(self.read(argument, offsets))
 
+    @remembered
     def _axes(self, argument: Expr) -> list[int]:
         """Return the axes along which an argument varies, a variable's own first."""
         mesh = self.mesh
@@ -71,6 +74,7 @@ class FunctionValues:
         own = mesh.own_axis(str(argument)) if str(argument) in mesh.independent else None
         return sorted(axes, key=lambda axis: axis != own)
 
+    @remembered
     def _derivative(self, name: str, at: Arguments, orders: Orders, offsets: Orders) -> Expr:
         if self.rules is None or not any(orders):
             return self._value(name, at, orders, offsets)
@@ -92,6 +96,7 @@ class FunctionValues:
         jacobian = [[algebra.reduce(quotient(row, a)) for a in at] for row in range(len(at))]
         return implicit_derivative(jacobian, slot, quotient)
 
+    @remembered
     def _independent_axes(self, name: str, at: Arguments) -> tuple[int, ...]:
         base = self.mesh.base
         for axes in itertools.product(*map(self._axes, at)):

@@ -22,7 +22,7 @@ from sympy.core.function import AppliedUndef
 
 from pdisc._algebra.arbitrary import read_call, write_call
 from pdisc._algebra.bessel import BesselBasis, is_bessel
-from pdisc._algebra.field import Field
+from pdisc._algebra.field import FactoredField
 from pdisc._algebra.polynomial import Polynomial, exponents, monomial, variable
 from pdisc._formula.orders import Orders, shifted
 from pdisc._formula.printing import brief
@@ -99,7 +99,7 @@ class Tower:
         self.ring = Ring()
         self.relations = self.ring.relations
         self.oriented: dict[Polynomial, Ratio] = {}  # a factor, or whatever makes it positive
-        self._units, self._field = units, Field(math.inf)
+        self._units, self._field = units, FactoredField(math.inf)
         self._indices: dict[object, int] = {}
         self._converted: dict[Expr, Ratio] = {}
         self._bessel = BesselBasis()

@@ -9,7 +9,6 @@ import sympy
 from sympy import Expr
 
 from pdisc._algebra.arbitrary import read_call as read_call
-from pdisc._algebra.arbitrary import write_call as write_call
 from pdisc._algebra.polynomial import Polynomial, exponents
 from pdisc._runtime.time_limit import EXPRESSION, spend
 
