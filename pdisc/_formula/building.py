@@ -17,6 +17,7 @@ import mpmath
 import sympy
 from sympy.printing.printer import Printer
 
+from pdisc._runtime.pickling import PublicCall
 from pdisc._runtime.time_limit import EXPRESSION, spend
 
 from . import parser
@@ -71,6 +72,9 @@ class _Tabled(sympy.Function):
     def _eval_is_extended_real(self) -> bool:
         return True
 
+    def __reduce_ex__(self, protocol: object) -> tuple[object, ...]:
+        return PublicCall("PseudoGroup._restore_call"), (type(self).__name__, self.args)
+
     # What SymPy's printers ask of a Bessel function.
     order = property(lambda self: self.args[0])
     argument = property(lambda self: self.args[1])
@@ -107,7 +111,7 @@ class _Held(_Tabled):
 def _class_of(entry: Function) -> Callable[..., sympy.Expr]:
     if not entry.own_class:
         return getattr(sympy, entry.sympy_name or entry.name)
-    # SymPy finds the function in mpmath by the name of its class, and pickle finds the class so.
+    # SymPy finds the function in mpmath by the name of its class, and old pickles find it so.
     where = {"__module__": __name__, "__qualname__": f"CLASSES.{entry.name}"}
     base = {"power": _Power, "held": _Held}.get(entry.name, _Tabled)
     return sympy.FunctionClass(entry.name, (base,), where)
