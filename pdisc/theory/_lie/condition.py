@@ -12,7 +12,7 @@ from pdisc._runtime.time_limit import spend
 from .field.ratio import coefficients
 from .field.tower import Tower
 from .forms import Form, Term
-from .solutions import JetSpace, branches, essential
+from .solutions import JetSpace, branches, essential, has_no_zeros
 from .switches import switched_members, switches_in
 
 # A derivative of a component: the variable that it moves, and those that it is differentiated in.
@@ -61,6 +61,12 @@ class SymmetryCondition:
                 f"The equation switches at {places}. These are the symmetries that are smooth "
                 "there, and move no switch."
             )
+        for value in (value for branch in self.branches for value in branch.equations):
+            if has_no_zeros(self.tower, value.top):
+                yield (
+                    f"{brief(self.tower.write(value))} never changes its sign, so these are the "
+                    "symmetries of its complex zeros."
+                )
         degrees = {jet: n for branch in self.branches for jet, n in branch.unsolved().items()}
         for jet, degree in degrees.items():
             if degree > 2:

@@ -36,7 +36,7 @@ from .field.tower import Tower, in_tower
 from .forms import Form, Term, Unknown, derivative, substituted, unknowns_in
 from .integration import integrate
 from .printing import Components
-from .switches import Constraint, tangent_part
+from .switches import Constraint, tangent_part, without_signs
 
 _WORK_OF_FIRST_ORDER = 100_000  # enough for the systems whose solutions are straight lines
 _CHECKED_ORDER = 4  # at least; a lost solution of a higher order would have to hide from all below
@@ -104,16 +104,17 @@ class Algebra:
     @cached_property
     def _solution(self) -> tuple[list[Form], LinearSystem, list[Constraint]]:
         """The general generator, the equations that are left, and the constraints at switches."""
-        components, rest = self._integrated()
+        switches = self.condition.switches
+        with without_signs(self.space, switches):
+            components, rest = self._integrated()
         components = self._plain_basis(components, unknowns_in(*rest.equations()))
         self._check_symmetry(components, rest)
         if rest is not self.system:  # or else nothing was integrated, and nothing can be lost
             self._check_jets(components, rest)
-        if not self.condition.switches:
+        if not switches:
             return components, rest, []
-        components, rest, local = tangent_part(
-            self.space, self.condition.switches, components, rest
-        )
+        with without_signs(self.space, switches):
+            components, rest, local = tangent_part(self.space, switches, components, rest)
         constrained = unknowns_in(*rest.equations(), *(form for form, _ in local))
         return self._plain_basis(components, constrained), rest, local
 

@@ -115,12 +115,12 @@ class JetSpace(Space):
             elif self.derivatives_in(value) and not (member and member.kind in ("exp", "sign")):
                 value = tower.whole(cancel(factor, partial(factor, top))[1])
                 is_root = member is not None and top in tower.relations
-                is_inside = is_root or factor in tower.oriented or _has_no_zeros(tower, factor)
+                is_inside = is_root or factor in tower.oriented or has_no_zeros(tower, factor)
                 (doubtful if is_inside else found).append(value)
         return list(dict.fromkeys(found or doubtful))
 
 
-def _has_no_zeros(tower: Tower, factor: Polynomial) -> bool:
+def has_no_zeros(tower: Tower, factor: Polynomial) -> bool:
     """Tell whether an irreducible factor is seen to keep its sign, as z^2 + z*w + w^2 does."""
     if is_positive(tower, factor):
         return True

@@ -46,6 +46,17 @@ def switches_in(space: JetSpace, values: Sequence[Ratio]) -> list[Ratio]:
     return [member.arguments[0] for member in members if member.kind == "sign"]
 
 
+@contextlib.contextmanager
+def without_signs(space: JetSpace, switches: Sequence[Ratio]) -> Iterator[None]:
+    """Keep signs out of what is integrated, where exp(log(u)) would otherwise be abs(u)."""
+    oriented = space.tower.oriented
+    saved = {switch.top: oriented.pop(switch.top) for switch in switches}
+    try:
+        yield
+    finally:
+        oriented.update(saved)
+
+
 def tangent_part(
     space: JetSpace, switches: Sequence[Ratio], components: list[Form], rest: LinearSystem
 ) -> tuple[list[Form], LinearSystem, list[Constraint]]:

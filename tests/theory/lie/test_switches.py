@@ -23,6 +23,13 @@ ALGEBRAS = {
     "u_t = u_xx + u^2*heaviside(x - 2*t)": ["2 d/dx + d/dt"],
     "u_t = u_xx + u^2*heaviside(1 - abs(x))": ["d/dt"],
     "u_t = u_xx + u^2*heaviside(sqrt(x) - 1)": ["d/dt"],
+    "u_t = u_xx + u_x/abs(x)": ["d/dt", "d/du", "u d/du", "x d/dx + 2*t d/dt"],
+    "u_t = u_xx + u*log(abs(u))": [
+        "d/dx",
+        "d/dt",
+        "u*exp(t) d/du",
+        "2*exp(t) d/dx - u*x*exp(t) d/du",
+    ],
     "u_tt + u^3 = sign(sin(t))": [],
     "u_t = u_xx + u_yy + u^2*heaviside(1 - x^2 - y^2)": ["d/dt", "y d/dx - x d/dy"],
 }

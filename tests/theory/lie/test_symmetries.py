@@ -190,6 +190,7 @@ def test_a_system_of_first_order_is_answered_with_little_work():
 
 def test_roots_that_cannot_be_told_apart_get_a_note():
     assert "keep all 3 roots for y_xx" in repr(pdisc.symmetries("y_xx^3 + y_xx = 1"))
+    assert "its complex zeros" in repr(pdisc.symmetries("y_xx^2 + y_xx + 1 = 0"))
 
 
 def test_the_derivatives_of_an_equation_that_is_nonlinear_in_its_leader_count():
