@@ -34,9 +34,7 @@ FLOW = [
     ),
     "u_x + v_y + w_z = 0",
 ]
-SOLITONS = (
-    "12*(3 + 4*cosh(2*x - 8*t) + cosh(4*x - 64*t))/(3*cosh(x - 28*t) + cosh(3*x - 36*t))^2"
-)
+SOLITONS = "12*(3 + 4*cosh(2*x - 8*t) + cosh(4*x - 64*t))/(3*cosh(x - 28*t) + cosh(3*x - 36*t))^2"
 
 
 def job(dimensions: int, n: int) -> dict:
@@ -53,7 +51,9 @@ def job(dimensions: int, n: int) -> dict:
 
 
 def title(dimensions: int, n: int) -> str:
-    return [f"Kuramoto-Sivashinsky, {n}", f"vorticity, {n}²", f"Navier-Stokes, {n}³"][dimensions - 1]
+    return [f"Kuramoto-Sivashinsky, {n}", f"vorticity, {n}²", f"Navier-Stokes, {n}³"][
+        dimensions - 1
+    ]
 
 
 def solve(arguments: dict, steps: int, workers: int = 1) -> pdisc.Evolution:
@@ -116,7 +116,10 @@ def steps_table() -> Iterator[list[str]]:
         best = min((times[name] for name in peers), default=np.nan)
         yield [
             title(dimensions, n),
-            *(each.get(name, "") for name in ("FFTW", "scipy.fft", "exponax", "rkstiff", "fluidsim")),
+            *(
+                each.get(name, "")
+                for name in ("FFTW", "scipy.fft", "exponax", "rkstiff", "fluidsim")
+            ),
             " / ".join(f"{best / times[name]:.1f}" for name in calls),
             f"{duration(first)} / {duration(compiling.get('exponax', np.nan))}",
         ]
@@ -189,12 +192,18 @@ def solitons_table() -> Iterator[list[str]]:
         return found.x[-1], found.u[-1]
 
     tuned = dict(order="spectral", step=0.5 / STEPS["own"], check=False)
-    calls = {f"Fourier modes, {name}": partial(own, NODES["own"], name, **tuned) for name in libraries()}
-    calls |= {f"`accuracy=1e-9`, {name}": partial(own, 256, name, accuracy=1e-9) for name in libraries()}
+    calls = {
+        f"Fourier modes, {name}": partial(own, NODES["own"], name, **tuned) for name in libraries()
+    }
+    calls |= {
+        f"`accuracy=1e-9`, {name}": partial(own, 256, name, accuracy=1e-9) for name in libraries()
+    }
     differences = dict(order=8, tol=TOL, check=False)
     calls["differences of order 8"] = partial(own, NODES["differences"], **differences)
     x, steps = np.linspace(-20, 20, NODES["peer"] + 1)[:-1], STEPS["peer"]
-    for name, call in periodic_peers.korteweg_de_vries(exact(x, -0.25), 40, 0.5 / steps, steps).items():
+    for name, call in periodic_peers.korteweg_de_vries(
+        exact(x, -0.25), 40, 0.5 / steps, steps
+    ).items():
         calls[f"{name}, ETD5"] = lambda call=call: (x, call())
     errors = {}
     for name, call in calls.items():
@@ -202,7 +211,12 @@ def solitons_table() -> Iterator[list[str]]:
         errors[name] = np.abs(values - exact(places, 0.25)).max() / np.abs(values).max()
     times = best_times(calls, seconds_each=1.0)
     for name, seconds in times.items():
-        yield [name, f"{errors[name]:.1e}", duration(seconds), f"{seconds / min(times.values()):.1f}"]
+        yield [
+            name,
+            f"{errors[name]:.1e}",
+            duration(seconds),
+            f"{seconds / min(times.values()):.1f}",
+        ]
 
 
 NODES = {"own": 512, "peer": 512, "differences": 2048}

@@ -16,6 +16,7 @@ from pdisc._runtime.errors import BreakdownError, InputError, one_of, warn
 from pdisc.theory import PseudoGroup
 
 from .driver import Outcome
+from .fourier.accuracy import solve_to, suits_fourier
 from .generators import checked_group
 from .inputs.formulas import positive_number
 from .inputs.reading import Axes, Initial, Reading, read_problem
@@ -24,7 +25,7 @@ from .judge.inflow import turned_wall
 from .judge.refining import refined_to
 from .judge.trials import doubts, pauses_for, place_in_words
 from .levels import Levels, order_for
-from .methods import solve
+from .methods import needs_fourier, solve
 from .problem import InitialValueProblem
 from .results import Evolution, continuation, evolution_of
 from .steppers.derivation import differential_equations
@@ -194,9 +195,10 @@ def evolve(
 
 def _to_accuracy(reading: Reading, accuracy: float) -> tuple[Outcome, float]:
     problem = reading.problem
-    if problem.order == "spectral":
-        problem = replace(problem, order=8)
-    return refined_to(problem, reading.nodes[0], accuracy)
+    by_differences = replace(problem, order=8) if problem.order == "spectral" else problem
+    if (problem.order == "spectral" and suits_fourier(problem)) or needs_fourier(by_differences):
+        return solve_to(problem, accuracy)
+    return refined_to(by_differences, reading.nodes[0], accuracy)
 
 
 def _with_verdict(

@@ -12,11 +12,7 @@ from .differences.frame import motion_of
 from .differences.rates import rates_of
 from .driver import TOO_MANY_STEPS, Outcome, drive
 from .problem import InitialValueProblem
-from .steppers import derivation, runge_kutta
-
-
-class NotForFourier(InputError):
-    """Fourier's method cannot take this equation, though differences may."""
+from .steppers import derivation, exponential, runge_kutta
 
 
 def solve(
@@ -25,7 +21,7 @@ def solve(
     if problem.derivation is not None:
         return drive(problem, derivation.start(problem), pauses, most_steps)
     if needs_fourier(problem):
-        raise NotForFourier("Fourier's method is needed for this problem.")
+        return drive(problem, exponential.start(problem), pauses, most_steps)
     return _by_differences(problem, pauses, most_steps)
 
 

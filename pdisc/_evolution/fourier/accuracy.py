@@ -25,7 +25,8 @@ from ..steppers import exponential
 from .calls import Array
 from .frame import Frame
 from .mesh import Mesh
-from .symbolic.split import split_of
+from .products import products_of
+from .symbolic.split import NotForFourier, split_of
 
 # By the number of axes: the nodes along each on which the data are first looked at, and the most
 # nodes in all.
@@ -50,9 +51,19 @@ class _TooCoarse(Exception):
     pass
 
 
+def suits_fourier(problem: InitialValueProblem) -> bool:
+    """Not if the highest derivative of a diffusion has a varying factor: implicit steps are better."""
+    try:
+        if products_of(split_of(problem.system)).has_varying_stiffness:
+            return False
+        exponential.prepared(problem.with_cells([16] * len(problem.axes), is_trial=True))
+    except NotForFourier:
+        return False
+    return True
+
+
 def solve_to(problem: InitialValueProblem, accuracy: float) -> tuple[Outcome, float]:
     """The last run, on its own nodes, and the estimate of its whole error."""
-    split_of(problem.system)
     problem = replace(problem, order="spectral", step=None)
     most, limit = _most_nodes(problem), max(_TAIL * accuracy, 1e-13)
     counts, rough_data = _counts_for_the_data(problem, limit, most)
@@ -96,7 +107,7 @@ def _gain(changes: list[float], is_rough: bool, accuracy: float) -> float:
     """The next tol over the last. A 32nd halves the steps, and leaves a 16th of their error."""
     if is_rough:
         return 1 / 6
-    if not changes or min(changes[-2:]) > _UNRELATED and changes[1:]:
+    if not changes or (min(changes[-2:]) > _UNRELATED and changes[1:]):
         return 1 / 32
     return float(np.clip((30 * accuracy / changes[-1]) ** 1.25, 1e-3, 1 / 32))
 

@@ -30,7 +30,9 @@ def require_well_posed(space: Space) -> None:
     problem, counts = space.problem, space.mesh.counts
     lengths = [length / (100 * max(counts)) for length in space.mesh.lengths]
     mesh = Mesh([5] * len(counts), lengths, "spectral")
-    longer = mesh.flat(np.max(np.broadcast_arrays(*map(np.abs, mesh.waves)), axis=0) < 2).ravel() > 0
+    longer = (
+        mesh.flat(np.max(np.broadcast_arrays(*map(np.abs, mesh.waves)), axis=0) < 2).ravel() > 0
+    )
     for block in Operators(space.operators.pencil, mesh, problem.parameters).blocks(space.slopes):
         if not np.isfinite(block.matrix).all():
             continue
@@ -65,7 +67,9 @@ def _words_on_data(space: Space, name: str, change: Array, size: float) -> str:
     moduli = np.abs(change).reshape(mesh.used.shape)
     even = [not np.any((moduli > 1e-3 * moduli.max()) & (waves != 0)) for waves in mesh.waves]
     along, across = (
-        " and ".join(str(x) for x, is_even in zip(system.space, even, strict=True) if is_even == side)
+        " and ".join(
+            str(x) for x, is_even in zip(system.space, even, strict=True) if is_even == side
+        )
         for side in (True, False)
     )
     if not across:
@@ -147,8 +151,14 @@ class Conditions:
         system, split, mesh = self._space.problem.system, self._space.split, self._space.mesh
         waves = [int(mesh.flat(along).flat[mode]) for along in mesh.waves]
         terms = [t for t in split.outer if t.equation == equation]
-        terms = [t for t in terms if not any(n and not k for n, k in zip(t.orders, waves, strict=True))]
-        what = brief(sum(t.constant * split.products[t.column] for t in terms)) if terms else "its terms"
+        terms = [
+            t for t in terms if not any(n and not k for n, k in zip(t.orders, waves, strict=True))
+        ]
+        what = (
+            brief(sum(t.constant * split.products[t.column] for t in terms))
+            if terms
+            else "its terms"
+        )
         start = f"There is no periodic solution: equation {equation + 1} needs "
         found = f", but at {system.t} = {time:.6g} that is {misfit:.2g} in size."
         if any(waves):

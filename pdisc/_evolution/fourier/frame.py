@@ -23,9 +23,9 @@ from pdisc.theory._inside import chart_of
 from ..levels import Level
 from ..problem import InitialValueProblem, require_periodic
 from .checks import doubt
-from .symbolic.kept_group import KeptGroup, kept_group
 from .mesh import Mesh
 from .products import computed
+from .symbolic.kept_group import KeptGroup, kept_group
 
 _START = sympy.Dummy("start")
 
@@ -73,15 +73,22 @@ def _family(kept: KeptGroup, drift: tuple[tuple[str, Expr], ...]) -> _Family:
         return substitute(expr, dict.fromkeys(images, 0))
 
     rows = [images[Symbol(name)] if k == 0 else sympy.S.Zero for name, k in system.rows]
-    gains, phases = [[sympy.S.One, sympy.S.Zero] for _ in rows], [[0] * len(system.space) for _ in rows]
+    gains, phases = (
+        [[sympy.S.One, sympy.S.Zero] for _ in rows],
+        [[0] * len(system.space) for _ in rows],
+    )
     for _, real, imaginary in system.quantities:
         if imaginary is not None and not system.rows[real][1]:
             cos, sin = (rows[row].diff(Symbol(system.rows[real][0])) for row in (real, imaginary))
             gains[real] = [at_origin(cos), at_origin(sin)]
             phases[real] = [at_origin(cos * sin.diff(x) - sin * cos.diff(x)) for x in system.space]
     slopes = [[at_origin(row.diff(x)) for x in system.space] for row in rows]
-    shifts, offsets = ([at_origin(e) for e in part] for part in ([images[x] for x in system.space], rows))
-    element = _Element(*(np.array(part, object) for part in (shifts, gains, offsets, phases, slopes)))
+    shifts, offsets = (
+        [at_origin(e) for e in part] for part in ([images[x] for x in system.space], rows)
+    )
+    element = _Element(
+        *(np.array(part, object) for part in (shifts, gains, offsets, phases, slopes))
+    )
     return _Family(speeds, element, [any(s.has(v) for row in slopes for s in row) for v in speeds])
 
 
@@ -112,16 +119,22 @@ class Frame:
         exprs = [sympy.S(expr) for part in parts for expr in part.flat]
         numbers = np.array(computed(exprs, self._known(speeds) | {t: time}), float)
         if not np.isfinite(numbers).all():
-            raise InputError(f"The drift, or a derivative of it, is not finite at {t} = {time:.6g}.")
+            raise InputError(
+                f"The drift, or a derivative of it, is not finite at {t} = {time:.6g}."
+            )
         pieces = np.split(numbers, np.cumsum([part.size for part in parts])[:-1])
-        return _Element(*(piece.reshape(part.shape) for piece, part in zip(pieces, parts, strict=True)))
+        return _Element(
+            *(piece.reshape(part.shape) for piece, part in zip(pieces, parts, strict=True))
+        )
 
     def velocities(self) -> tuple[Expr, ...]:
         """Those of the frame through a fixed mesh, if it moves through one."""
         if not (self.is_fixed and self.kept.movers):
             return ()
         speeds = dict(zip(self._family.speeds, map(sympy.Rational, self._speeds), strict=True))
-        rates = (differentiate(shift, self.problem.system.t) for shift in self._family.element.shifts)
+        rates = (
+            differentiate(shift, self.problem.system.t) for shift in self._family.element.shifts
+        )
         return tuple(substitute(rate, speeds) for rate in rates)
 
     def enter(self, data: Floats) -> Floats:
@@ -141,7 +154,9 @@ class Frame:
         """The rows that have data."""
         system = self.problem.system
         names = system.needs_data if evolving else self.problem.initial
-        return [row for q in system.quantities if q.name in names for row in q[1:] if row is not None]
+        return [
+            row for q in system.quantities if q.name in names for row in q[1:] if row is not None
+        ]
 
     def _rises(self, rows: Floats) -> Floats:
         """[slope or phase, row, axis]: what keeps the data from being periodic."""
@@ -166,7 +181,9 @@ class Frame:
         No steady drift is guessed that would make periodic data lose their period, as against drag.
         """
         effects, base = [], self._element(self.problem.t[0], self._speeds)
-        for unit, mover, tilts in zip(np.eye(len(self._speeds)), self.kept.movers, self._family.tilts, strict=True):
+        for unit, mover, tilts in zip(
+            np.eye(len(self._speeds)), self.kept.movers, self._family.tilts, strict=True
+        ):
             other = self._element(self.problem.t[0], self._speeds + unit)
             rises = np.array([other.slopes - base.slopes, other.phases - base.phases])
             rises = rises[:, self._given(evolving=False)].ravel()
@@ -183,10 +200,14 @@ class Frame:
         self._speeds = self._speeds - beyond
         self._first = self._element(problem.t[0], self._speeds)
         rows = self._pulled_back(data)
-        mesh = Mesh([count - 1 for count in problem.shape], list(map(np.ptp, problem.axes)), "spectral")
+        mesh = Mesh(
+            [count - 1 for count in problem.shape], list(map(np.ptp, problem.axes)), "spectral"
+        )
         for row in () if problem.is_trial else self._given(evolving=False):
             excess = np.abs(rows[row] - fitted[row]).max() - 1e-7 * np.abs(data[row]).max()
-            if excess > 1e-13 * np.abs(data).max() and excess > doubt(mesh, mesh.spectrum(fitted[row][self._inside])):
+            if excess > 1e-13 * np.abs(data).max() and excess > doubt(
+                mesh, mesh.spectrum(fitted[row][self._inside])
+            ):
                 axis, t = movers[np.abs(beyond).argmax()].axis, problem.system.t
                 rate = differentiate(problem.drift[str(axis)], t)
                 speed = computed([rate], {**problem.parameters, t: problem.t[0]})[0]
@@ -216,7 +237,9 @@ class Frame:
         self._add_offsets(rows, element, nodes, 1)
         return Level(time, nodes, rows, element.slopes, element.phases)
 
-    def _add_offsets(self, rows: Floats, element: _Element, nodes: Sequence[Floats], sign: int) -> None:
+    def _add_offsets(
+        self, rows: Floats, element: _Element, nodes: Sequence[Floats], sign: int
+    ) -> None:
         for row, offset, slopes in zip(rows, element.offsets, element.slopes, strict=True):
             if offset or slopes.any():
                 row += sign * (offset + _ramp(slopes, element, nodes))

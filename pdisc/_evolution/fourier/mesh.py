@@ -27,7 +27,11 @@ class Mesh:
     """`counts` are the nodes of one period. Without `nyquist`, the sawtooth modes stay zero."""
 
     def __init__(
-        self, counts: Sequence[int], lengths: Sequence[float], order: int | str, nyquist: bool = True
+        self,
+        counts: Sequence[int],
+        lengths: Sequence[float],
+        order: int | str,
+        nyquist: bool = True,
     ) -> None:
         self.counts, self.lengths, self.order = tuple(counts), tuple(lengths), order
         self.nodes, self._nyquist = math.prod(counts), nyquist
@@ -114,7 +118,9 @@ class Mesh:
 
     def tail(self, spectrum: Array, axis: int) -> float:
         """The sum of the amplitudes in the top quarter of the wave numbers."""
-        return float(self.profile(spectrum, axis)[math.ceil(3 * (self.counts[axis] - 1) / 8) :].sum())
+        return float(
+            self.profile(spectrum, axis)[math.ceil(3 * (self.counts[axis] - 1) / 8) :].sum()
+        )
 
     def make_real(self, spectrum: Array) -> None:
         """Where both of two conjugate modes are stored, remove what rounding has put between them.

@@ -14,8 +14,8 @@ from pdisc._formula.orders import Orders
 
 from .calls import Array, Table
 from .mesh import Mesh
-from .symbolic.pencil import Formulas, Pencil, Polynomial, Zeros
 from .products import computed
+from .symbolic.pencil import Formulas, Pencil, Polynomial, Zeros
 from .symbolic.split import NotForFourier
 
 Matrix: TypeAlias = dict[tuple[int, int], Table]
@@ -49,7 +49,9 @@ class Operators:
         self._generic = pencil.formulas()
         constants = computed(pencil.constants, parameters)
         if not np.isfinite(constants).all():
-            raise NotForFourier("With these parameters, a coefficient of the equation is not finite.")
+            raise NotForFourier(
+                "With these parameters, a coefficient of the equation is not finite."
+            )
         self._point = [0, *(mesh.multiplier(*which) for which in pencil.derivatives), *constants]
         self._null = self._null_modes(pencil)
         self._tables: dict[tuple[Any, ...], Table | None] = {}
@@ -94,7 +96,9 @@ class Operators:
                     values = np.where(self.mesh.used, _quotient(key[0], self._point), 0j)
                 for entry, null in zip(key[1:], self._null, strict=True):
                     values[null.where] = _quotient(entry, null.point)
-                self._tables[key] = Table.of(values.reshape(self.mesh.shape)) if values.any() else None
+                self._tables[key] = (
+                    Table.of(values.reshape(self.mesh.shape)) if values.any() else None
+                )
             if table := self._tables[key]:
                 matrix[place] = table
         return matrix

@@ -99,8 +99,19 @@ class Products:
                 mild[k, jet] = differentiate(self.exprs[k], jet)
         return stiff, {key: slope for key, slope in mild.items() if key not in stiff}
 
+    @property
+    def has_varying_stiffness(self) -> bool:
+        """Waves, such as those of u_tt or of a complex unknown, do not count."""
+        system = self.split.system
+        is_diffusion = max(system.time_orders.values()) == 1 and not system.equations.parts
+        return is_diffusion and self.split.is_plain and bool(self._slopes[0])
+
     def slopes(
-        self, known: Mapping[Any, Any], means: Mapping[Symbol, float], jets: Any, times: Sequence[float]
+        self,
+        known: Mapping[Any, Any],
+        means: Mapping[Symbol, float],
+        jets: Any,
+        times: Sequence[float],
     ) -> dict[tuple[int, Symbol], float]:
         """What the exponential method should take as linear: the slopes at the mean state.
 
@@ -115,8 +126,12 @@ class Products:
             for key, slope in stiff.items():
                 state = {**known, **{jet: jets(jet) for jet in names(slope) & means.keys()}}
                 samples = [computed([slope], {**state, t: time})[0] for time in times]
-                least, most = sorted([min(map(np.min, samples)), max(map(np.max, samples))], key=abs)
-                found[key] = least + _TOWARD_THE_STIFFEST * (most - least) if least * most >= 0 else 0
+                least, most = sorted(
+                    [min(map(np.min, samples)), max(map(np.max, samples))], key=abs
+                )
+                found[key] = (
+                    least + _TOWARD_THE_STIFFEST * (most - least) if least * most >= 0 else 0
+                )
         return {key: float(slope) for key, slope in found.items() if slope and np.isfinite(slope)}
 
     def size_of_terms(self, k: int, known: Mapping[Any, Any]) -> float:

@@ -78,7 +78,9 @@ class Space:
         while needs:
             if not (ready := tuple(k for k in needs if needs[k].isdisjoint(needs))):
                 jets = self.products.jets_of(list(needs))
-                jets = [jet for jet in jets if any(j - self.size in needs for j in self._inputs[jet])]
+                jets = [
+                    jet for jet in jets if any(j - self.size in needs for j in self._inputs[jet])
+                ]
                 row = min((self.split.jets[jet][0] for jet in jets), key=self.split.evolving.count)
                 raise NotForFourier(
                     f"A constraint gives {self.split.system.rows[row][0]}, or its mean, only by a "
@@ -103,7 +105,9 @@ class Space:
         self._columns = lines.transpose(0, 1, 3, 4, 2)
         slabs = halves[:, :, : mesh.lines]
         self._slabs = slabs.reshape(-1, 1, mesh.slab_blocks, mesh.height, *mesh.slab_modes)
-        on_nodes = aligned_zeros((jets + count, self.workers, 1, (size + _OVERRUN) // 8 * 8 + 8), float)
+        on_nodes = aligned_zeros(
+            (jets + count, self.workers, 1, (size + _OVERRUN) // 8 * 8 + 8), float
+        )
         self._on_nodes = on_nodes[..., :size].reshape(-1, self.workers, 1, mesh.height, *mesh.slab)
         self._fixed = np.zeros((len(self.products.fixed), mesh.slab_blocks * size + _OVERRUN))
         self._scratch = self.scratch()
@@ -133,7 +137,9 @@ class Space:
     def axes_of_translation(self) -> list[int]:
         """Those along which nothing in the equations varies."""
         system = self.split.system
-        varying = system.space if system.coefficients else set().union(*map(names, self.products.fixed))
+        varying = (
+            system.space if system.coefficients else set().union(*map(names, self.products.fixed))
+        )
         return [axis for axis, x in enumerate(system.space) if x not in varying]
 
     def project(self, spectra: Mapping[int, Array]) -> None:
@@ -153,7 +159,9 @@ class Space:
             for jet, (name, orders) in system.equations.jets(*self.products.fixed).items():
                 known[jet] = rows[system.coefficients.index(name)]
                 if any(orders):
-                    known[jet] = whole.values(whole.derivative(orders[:-1]) * whole.spectrum(known[jet]))
+                    known[jet] = whole.values(
+                        whole.derivative(orders[:-1]) * whole.spectrum(known[jet])
+                    )
         values = computed(list(self.products.fixed), known)
         for field, own in zip(self._known_fields().values(), values, strict=True):
             field[...] = own
@@ -183,7 +191,9 @@ class Space:
             lambda jet: self.mesh.values(self._jet(jet, vectors)),
             np.linspace(t[0], t[-1], 7 if any(e.has(system.t) for e in self.split.products) else 1),
         )
-        from_state = {jet for jet, tables in self._inputs.items() if tables.keys() <= self.state.keys()}
+        from_state = {
+            jet for jet, tables in self._inputs.items() if tables.keys() <= self.state.keys()
+        }
         return {(k, jet): slope for (k, jet), slope in slopes.items() if jet in from_state}
 
     def add_rates(self, sweeps: list[Sweep], state: Fields, rates: Fields, fraction: float) -> None:
@@ -206,11 +216,15 @@ class Space:
             jets = self.products.jets_of(chosen)
             for jet, columns in zip(jets, self._columns, strict=False):
                 terms = [(table, vectors[j]) for j, table in self._inputs[jet].items()]
-                sweeps[-1].calls.append(add(columns[..., 0] if mesh.line == 1 else self._scratch, terms))
+                sweeps[-1].calls.append(
+                    add(columns[..., 0] if mesh.line == 1 else self._scratch, terms)
+                )
                 if mesh.line > 1:
                     sweeps[-1].calls.append(transform(in_lines(self._scratch), columns, False))
             if self.problem.has_unsteady_coefficients:
-                refill = Call(Action.PYTHON, [self._scratch], [self._scratch], function=self._refill)
+                refill = Call(
+                    Action.PYTHON, [self._scratch], [self._scratch], function=self._refill
+                )
                 sweeps.append(Sweep([refill], 1, fraction))
             calls = self._on_slabs(code, len(jets), len(chosen))
             sweeps += [Sweep(calls, mesh.slab_blocks, fraction), Sweep([], mesh.blocks)]
@@ -241,7 +255,9 @@ class Space:
             program.want_help(True)
             with suppress(RuntimeError):  # those threads that did start will do the work
                 for worker in range(1, self.workers):
-                    threads.append(threading.Thread(target=program.assist, args=[worker], name="pdisc"))
+                    threads.append(
+                        threading.Thread(target=program.assist, args=[worker], name="pdisc")
+                    )
                     threads[-1].start()
             yield
         finally:

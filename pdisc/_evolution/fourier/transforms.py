@@ -62,7 +62,9 @@ class _Plan:
 
     def __init__(self, name: str, axes: tuple[tuple[int, ...], ...], forward: bool) -> None:
         self._library = found = fftw()
-        self.execute = ctypes.cast(getattr(found, f"fftw_execute_{name}"), ctypes.c_void_p).value or 0
+        self.execute = (
+            ctypes.cast(getattr(found, f"fftw_execute_{name}"), ctypes.c_void_p).value or 0
+        )
         table = np.array(axes, np.intp)
         # A plan by estimate looks only at the alignment of its arrays, and at whether they differ.
         source, target = ctypes.c_void_p(64), ctypes.c_void_p(128)

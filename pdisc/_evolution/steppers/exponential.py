@@ -24,13 +24,11 @@ from ..fourier.mesh import Mesh
 from ..fourier.operators import Block, Operators, applied
 from ..fourier.space import Fields, Space
 from ..fourier.symbolic.pencil import pencil_of
-from ..fourier.symbolic.split import NotForFourier, split_of
+from ..fourier.symbolic.split import split_of
 from ..fourier.transforms import library
 from ..levels import Level, points_for
 from ..problem import InitialValueProblem
 from .exponential_weights import STAGES, WEIGHTS, fill_weights
-
-__all__ = ["ExponentialStepper", "NotForFourier", "prepared", "start"]
 
 _DOUBLING = 15  # the difference of a whole step from two halves, over the error of those
 _PATIENCE = 16  # steps after a rejection, before the step may grow again
@@ -76,9 +74,13 @@ class _Method:
     def __init__(self, space: Space, blocks: list[Block], doubling: bool) -> None:
         self._space, self._blocks, mesh = space, blocks, space.mesh
         shapes = [(1 + doubling, WEIGHTS, *block.matrix.shape) for block in blocks]
-        doubles = sum(math.prod(s) * b.matrix.itemsize // 8 for s, b in zip(shapes, blocks, strict=True))
+        doubles = sum(
+            math.prod(s) * b.matrix.itemsize // 8 for s, b in zip(shapes, blocks, strict=True)
+        )
         require_memory(mesh.nodes, doubles / mesh.nodes + 6 * len(space.state), _LESS_MEMORY)
-        self._weights = [aligned_zeros(s, b.matrix.dtype.type) for s, b in zip(shapes, blocks, strict=True)]
+        self._weights = [
+            aligned_zeros(s, b.matrix.dtype.type) for s, b in zip(shapes, blocks, strict=True)
+        ]
         self._known: dict[float, list[Array]] = {}
         self._most_known = _CACHED_BYTES // (8 * doubles)
         self.step = math.nan
@@ -107,14 +109,19 @@ class _Method:
                 for i, row in enumerate(block.rows):
                     columns = block.rows if len(block.matrix) > 1 else [row]
                     terms = [
-                        (Table(kind, weights[halvings, number, i % len(columns), j]), source[column])
+                        (
+                            Table(kind, weights[halvings, number, i % len(columns), j]),
+                            source[column],
+                        )
                         for number, source in zip(numbers, sources, strict=False)
                         for j, column in enumerate(columns)
                         if number is not None and (source is space.state or column in space.forced)
                     ]
                     self.sweeps[-1].calls.append(add(self._stage[row], terms))
             if k < len(STAGES):
-                space.add_rates(self.sweeps, self._stage, self._rates[k], begin + share / 2**halvings)
+                space.add_rates(
+                    self.sweeps, self._stage, self._rates[k], begin + share / 2**halvings
+                )
         self.sweeps[-1].calls.extend(add(result[row], [(ONE, self._stage[row])]) for row in result)
 
     def _add_measures(self, whole: Fields | None) -> Array:
@@ -128,9 +135,13 @@ class _Method:
             for part, row in enumerate(row for row in rows if row is not None):
                 calls.append(squares(sums[Measure.SIZE, part], space.state[row], mesh.weights))
                 if whole:
-                    calls.append(squares(sums[Measure.VARIANCE, part], space.state[row], without_mean))
+                    calls.append(
+                        squares(sums[Measure.VARIANCE, part], space.state[row], without_mean)
+                    )
                     for measure, other in (Measure.CHANGE, self.start), (Measure.ERROR, whole):
-                        calls.append(add(change, [(ONE, space.state[row]), (MINUS_ONE, other[row])]))
+                        calls.append(
+                            add(change, [(ONE, space.state[row]), (MINUS_ONE, other[row])])
+                        )
                         calls.append(squares(sums[measure, part], change, mesh.weights))
         return measures.reshape(len(quantities), Measure.MEASURES, -1)
 
@@ -145,7 +156,9 @@ class _Method:
                 weights[...] = copy
             return
         for weights, (_, matrix) in zip(self._weights, self._blocks, strict=True):
-            fill_weights(weights.reshape(*weights.shape[:4], -1), matrix.reshape(*matrix.shape[:2], -1), step)
+            fill_weights(
+                weights.reshape(*weights.shape[:4], -1), matrix.reshape(*matrix.shape[:2], -1), step
+            )
         if self._most_known:
             if len(self._known) >= min(self._most_known, 16):
                 del self._known[next(iter(self._known))]
@@ -165,7 +178,10 @@ class ExponentialStepper:
         blocks = space.operators.blocks(space.slopes)
         self._travel = self._fitted_travel()
         if self._travel is not None:
-            blocks = [Block(rows, m + np.eye(len(m))[..., None, None] * self._travel) for rows, m in blocks]
+            blocks = [
+                Block(rows, m + np.eye(len(m))[..., None, None] * self._travel)
+                for rows, m in blocks
+            ]
         self._growth = _growth_of_rounding(blocks, mesh, problem.direction) if space.forced else 0
         self._adaptive = problem.step is None and bool(space.forced)
         self._method = _Method(space, blocks, self._adaptive)
@@ -272,7 +288,9 @@ class ExponentialStepper:
         for row, field in self.space.state.items():
             field[...] = self._method.start[row]
         times = self._problem.t
-        if not self._adaptive or abs(self._method.step) < 2e-15 * max(abs(self.time), abs(times[-1] - times[0])):
+        if not self._adaptive or abs(self._method.step) < 2e-15 * max(
+            abs(self.time), abs(times[-1] - times[0])
+        ):
             cause = STEP_VANISHED if error < math.inf and self._adaptive else NOT_FINITE
             raise Stuck(cause, self._busiest_place(), self.time)
         self._rung, self._goal, self._patience = self._rung_for(error), math.nan, _PATIENCE
@@ -287,7 +305,9 @@ class ExponentialStepper:
                 space.mesh.make_real(field[0])
             self._untidied = 0
         self._unchecked += taken
-        if self._conditions and (self._unchecked >= self._between_checks or self.time == self._problem.t[-1]):
+        if self._conditions and (
+            self._unchecked >= self._between_checks or self.time == self._problem.t[-1]
+        ):
             self._unchecked, self._between_checks = 0, min(2 * self._between_checks, 64)
             if not self._problem.is_trial:
                 self._conditions.require(self.time, min(1e-3, self._problem.tol * self.steps))
@@ -314,14 +334,22 @@ class ExponentialStepper:
         with np.errstate(all="ignore"):
             level = self.level()
             rows = level.rows[list(self.space.state)]
-            departures = np.nan_to_num(np.abs(rows - np.median(rows, range(1, rows.ndim), keepdims=True)))
+            departures = np.nan_to_num(
+                np.abs(rows - np.median(rows, range(1, rows.ndim), keepdims=True))
+            )
         node = np.unravel_index(departures.argmax(), rows.shape)[1:]
         return [float(axis[k]) for axis, k in zip(level.nodes, node, strict=True)]
 
     def report(self) -> Report:
         problem, kept = self._problem, self._frame.kept
-        method = f"exponential, on {' x '.join(map(str, self.space.mesh.counts))} nodes by {library()}"
-        return Report(method, None, ()) if problem.group is None else Report(method, kept.group, kept.notes)
+        method = (
+            f"exponential, on {' x '.join(map(str, self.space.mesh.counts))} nodes by {library()}"
+        )
+        return (
+            Report(method, None, ())
+            if problem.group is None
+            else Report(method, kept.group, kept.notes)
+        )
 
     def close(self) -> None:
         """Threads live only for one call."""
@@ -335,7 +363,9 @@ def _growth_of_rounding(blocks: list[Block], mesh: Mesh, direction: int) -> floa
     doubled = np.flatnonzero(mesh.weights.ravel() == 1) if len(mesh.counts) > 1 else np.arange(1)
     rates = [0.0]
     for block in blocks:
-        if np.isfinite(block.matrix).all() and (len(mesh.counts) > 1 or len(block.rows) > len(block.matrix)):
+        if np.isfinite(block.matrix).all() and (
+            len(mesh.counts) > 1 or len(block.rows) > len(block.matrix)
+        ):
             modes = slice(None) if len(block.matrix) == 1 else doubled
             rates.append((direction * block.eigenvalues(modes).real).max())
     return float(max(rates))

@@ -64,7 +64,9 @@ class _Shapes:
             "rotates or shears the box": list(permutations(space, 2)),
             "stretches the box unevenly": [(x, x, v) for x in space for v in (x, t)]
             + [(x, u) for x in space for u in unknowns],
-            "takes periodic values to others that are not": [(u, *pair) for u in unknowns for pair in pairs],
+            "takes periodic values to others that are not": [
+                (u, *pair) for u in unknowns for pair in pairs
+            ],
             "is not linear in the unknowns": [
                 (u, *pair) for u in unknowns for pair in combinations_with_replacement(unknowns, 2)
             ],
@@ -92,7 +94,10 @@ class _Shapes:
             if not is_zero(generator[self.system.t]) or not all_vanish(generator, plain):
                 return "mixes or scales the unknowns while it moves the box"
             explicit = set().union(*map(names, self.system.expanded.exprs))
-            if explicit & {*self.moved_axes(generator)} or max(self.system.time_orders.values()) > 1:
+            if (
+                explicit & {*self.moved_axes(generator)}
+                or max(self.system.time_orders.values()) > 1
+            ):
                 return "moves the box by a map that is not applied to such equations"
         return ""
 
@@ -123,14 +128,18 @@ def _search(system: System) -> tuple[KeptGroup, Algebra]:
     if len(system.unknowns) > _MOST_UNKNOWNS:
         raise UndecidedError("There are too many unknowns.")
     shapes, equations = _Shapes(system), _with_generic_coefficients(system)
-    vanishing = [d for derivatives in (*shapes.needed.values(), shapes.but_phases) for d in derivatives]
+    vanishing = [
+        d for derivatives in (*shapes.needed.values(), shapes.but_phases) for d in derivatives
+    ]
     algebra = find(equations, [(v.name, tuple(s.name for s in by)) for v, *by in vanishing])
     own = {call.name for expr in equations.exprs for call in expr.atoms(AppliedUndef)}
     generators = [
         dict(generator.components)
         for generator in ladder.usable(algebra)
         if not generator.constraints
-        and not any(c.name in own for e in generator.components.values() for c in e.atoms(AppliedUndef))
+        and not any(
+            c.name in own for e in generator.components.values() for c in e.atoms(AppliedUndef)
+        )
         and not shapes.flaw(dict(generator.components))
     ]
     if not generators:
@@ -146,7 +155,9 @@ def _group_of(system: System, generators: list[Components]) -> PseudoGroup:
     polar = []
     for _, *both in system.equations.parts:
         real, imaginary = pair = list(map(Symbol, both))
-        if both[0] in system.unknowns and all(_is_similarity(g, real, imaginary) for g in generators):
+        if both[0] in system.unknowns and all(
+            _is_similarity(g, real, imaginary) for g in generators
+        ):
             polar.append(pair)
             generators = [
                 g | {real: real * g[real].diff(real), imaginary: g[imaginary].diff(real)}
@@ -216,7 +227,9 @@ def _part_of(system: System, group: PseudoGroup) -> KeptGroup:
             lost[name] = brief(shown(generator)), flaw
     if lost:
         values = {
-            symbol: jet.value(definition.identity) if jet.name in lost else chart_of(group).to_user(symbol)
+            symbol: jet.value(definition.identity)
+            if jet.name in lost
+            else chart_of(group).to_user(symbol)
             for symbol, jet in definition.jets.items()
         }
         images = {name: substitute(image, values) for name, image in definition.formulas.items()}

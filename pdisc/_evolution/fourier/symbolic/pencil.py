@@ -212,4 +212,7 @@ def _uncoupled(pencil: DomainMatrix) -> Iterator[tuple[list[int], list[int]]]:
         links[equation, n + row] = True
     count, labels = connected_components(links, directed=False)
     for label in range(count):
-        yield np.flatnonzero(labels[:n] == label).tolist(), np.flatnonzero(labels[n:] == label).tolist()
+        yield (
+            np.flatnonzero(labels[:n] == label).tolist(),
+            np.flatnonzero(labels[n:] == label).tolist(),
+        )

@@ -147,7 +147,9 @@ def _products(system: System, fluxes: list[Fluxes]) -> tuple[tuple[Term, ...], t
             if terms:
                 factor = terms[0][0] if terms[0][0].is_number or len(terms) == 1 else sympy.S.One
                 product = sympy.Add(*(constant / factor * part for constant, part in terms))
-                outer.append(Term(equation, numbers.setdefault(product, len(numbers)), orders, factor))
+                outer.append(
+                    Term(equation, numbers.setdefault(product, len(numbers)), orders, factor)
+                )
     return tuple(outer), tuple(numbers)
 
 
