@@ -52,7 +52,7 @@ class _TooCoarse(Exception):
 
 
 def suits_fourier(problem: InitialValueProblem) -> bool:
-    """Not if the highest derivative of a diffusion has a varying factor: implicit steps are better."""
+    """Not a diffusion whose highest derivative has a varying factor: that needs implicit steps."""
     try:
         if products_of(split_of(problem.system)).has_varying_stiffness:
             return False

@@ -164,7 +164,7 @@ class Conditions:
         if any(waves):
             return (
                 f"{start}{what} to lack the wave with the numbers {tuple(waves)}, on which its "
-                f"linear terms vanish{found} Other data, or other periods, may avoid such a resonance."
+                f"linear terms vanish{found} Other data or periods may avoid such a resonance."
             )
         mixed = any(any(term.orders) for term in split.mass if term.equation == equation)
         hint = f" The derivative of the equation in {system.space[0]} has no such condition."

@@ -24,7 +24,7 @@ from pdisc._runtime.time_limit import bounded, work_limit
 from pdisc.theory import PseudoGroup
 from pdisc.theory._inside import chart_of
 from pdisc.theory._lie import ladder
-from pdisc.theory._lie.finder import Algebra, find
+from pdisc.theory._lie.finder import find
 from pdisc.theory._lie.finite import group_formulas
 from pdisc.theory._lie.printing import shown
 from pdisc.theory._symmetries import WORK_OF_A_SEARCH
@@ -37,7 +37,7 @@ _FAILURES = InputError, UndecidedError, ArithmeticError, RecursionError
 
 
 class Mover(NamedTuple):
-    """A constant of the group that moves the mesh, or a function that moves `axis` by factor*h(t)."""
+    """A constant of the group that moves the mesh, or a function h that adds factor*h to `axis`."""
 
     name: str
     axis: Symbol | None = None
@@ -113,18 +113,18 @@ def kept_group(system: System, group: PseudoGroup | str | None) -> KeptGroup:
         return KeptGroup(system)
     try:
         with work_limit(WORK_OF_A_SEARCH):
-            kept, algebra = _search(system)
+            kept = _search(system)
     except _FAILURES:
         return KeptGroup(system, notes=("The search for symmetries was given up.",))
     try:
         with work_limit(WORK_OF_A_SEARCH / 2):
-            return replace(kept, notes=_words_on(_lost(system, algebra)))
+            return replace(kept, notes=_words_on(_lost(system)))
     except _FAILURES:
         words = "symmetries that rotate, shear or bend it, or that change time unevenly"
         return replace(kept, notes=(f"A periodic box cannot keep {words}.",))
 
 
-def _search(system: System) -> tuple[KeptGroup, Algebra]:
+def _search(system: System) -> KeptGroup:
     if len(system.unknowns) > _MOST_UNKNOWNS:
         raise UndecidedError("There are too many unknowns.")
     shapes, equations = _Shapes(system), _with_generic_coefficients(system)
@@ -143,8 +143,8 @@ def _search(system: System) -> tuple[KeptGroup, Algebra]:
         and not shapes.flaw(dict(generator.components))
     ]
     if not generators:
-        return KeptGroup(system), algebra
-    return _part_of(system, _group_of(system, generators)), algebra
+        return KeptGroup(system)
+    return _part_of(system, _group_of(system, generators))
 
 
 def _group_of(system: System, generators: list[Components]) -> PseudoGroup:
@@ -238,10 +238,10 @@ def _part_of(system: System, group: PseudoGroup) -> KeptGroup:
     return KeptGroup(system, group, tuple(movers), _words_on(list(lost.values())))
 
 
-def _lost(system: System, algebra: Algebra) -> list[tuple[str, str]]:
+def _lost(system: System) -> list[tuple[str, str]]:
     """The generators of all symmetries that are not kept, each with the reason."""
     shapes, lost = _Shapes(system), []
-    for generator in ladder.usable(find(algebra.problem.equations)):
+    for generator in ladder.usable(find(_with_generic_coefficients(system), every_factor=False)):
         if flaw := shapes.flaw(dict(generator.components)):
             some = "all but special cases of " * generator.has_functions
             lost.append((some + brief(shown(generator.components)), flaw))

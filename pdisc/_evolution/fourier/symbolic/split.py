@@ -1,4 +1,4 @@
-"""From a system to M q' = L q + N, where q holds its rows and N is a sum of derivatives of products.
+"""From a system to M q' = L q + N, where q has its rows and N sums derivatives of products.
 
 M and L have constant coefficients. A "product" is any other function of the rows, their
 derivatives in space, and the variables: it is what must be computed on the nodes.
