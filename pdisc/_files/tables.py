@@ -11,7 +11,7 @@ import numpy as np
 
 from pdisc._runtime.arrays import Floats, first_unusable
 from pdisc._runtime.disk import PathLike, checked_path, text_blocks
-from pdisc._runtime.errors import InputError
+from pdisc._runtime.errors import InputError, warn
 
 from .layout import (
     COMMENT,
@@ -141,14 +141,46 @@ def _read_text(path: Path, blocks: Iterator[str], columns: Columns | None) -> tu
         head = _without_braces(head + "".join(blocks))
     texts = head.removesuffix("\n").split("\n")
     reader = _Reader(find_layout(texts, columns, path))
+    first = split(COMMENT.sub("", texts[reader.line - 1]), reader.layout.separator)
     reader.read_slowly(texts[reader.line - 1 :])
     for block in blocks:
         if not reader.read_quickly(block):
             reader.read_slowly(block.removesuffix("\n").split("\n"))
     reader.check_marks()
     nodes, values = np.concatenate(reader.nodes), np.concatenate(reader.values)
+    if _is_shape(first, nodes, f"{path}, line {reader.layout.first_line}"):
+        nodes, values, reader.lines[0] = nodes[1:], values[1:], reader.lines[0][1:]
     _check_nodes(nodes, reader.lines)
     return nodes, values
+
+
+def _is_shape(cells: list[str], nodes: Floats, where: str) -> bool:
+    """Whether the first row only counts the rows below it and the columns, as in ``3 2``.
+
+    If it could be data as well, a warning says how it was taken.
+    """
+    cells, rows = list(filter(None, cells)), len(nodes) - 1
+    if cells[0].startswith("+"):
+        return False
+    try:
+        others = [float(cell.replace(",", ".")) for cell in cells]
+        others.remove(rows)
+    except ValueError:
+        return False
+    if rows < 2 or not {*others} <= {1, len(cells) - 1, len(cells)}:  # perhaps without the nodes
+        return False
+    own, following = np.diff(nodes[:3])
+    if own * following <= 0:  # it cannot be a node
+        return True
+    is_even = abs(own - following) <= 1e-3 * abs(following)
+    is_whole = all(map(str.isdigit, cells))  # as counts are mostly written
+    if is_whole or not is_even:
+        warn(
+            f"{where}: this may be a row of data, or the shape of the table. It is taken for "
+            f"{'the shape' if is_whole and not is_even else 'data'}. Put # before a shape, and "
+            f"write data with a sign, as +{cells[0]}."
+        )
+    return bool(is_whole and not is_even)
 
 
 def _starts_as_row(text: str) -> bool:

@@ -211,6 +211,32 @@ def test_a_first_row_that_may_be_a_header_is_named(read):
     assert read("0,1\n0.5,0.5\n1,0.25\n")[0] == [0, 0.5, 1]
 
 
+@pytest.mark.parametrize("shape", ["3 2", "2 3", "3 1", "Results\n3 2 # rows, columns"])
+@pytest.mark.parametrize("separator", [" ", ",", ";", "\t"])
+def test_a_first_line_with_the_shape_is_no_data(read, shape, separator):
+    def rows(*nodes):
+        lines = [*shape.split("\n"), *(f"{node} 7.5" for node in nodes)]
+        return "\n".join(line.replace(" ", separator, 1) for line in lines)
+
+    assert read(rows(0, 0.5, 1))[0] == [0, 0.5, 1]  # as a node it would be out of order
+    for nodes in ([1, 0.5, 0], [4, 4.5, 5]):
+        with pytest.warns(pdisc.AccuracyWarning, match="taken for the shape"):
+            assert read(rows(*nodes))[0] == nodes
+
+
+def test_data_that_look_like_a_shape(read):
+    with pytest.warns(pdisc.AccuracyWarning, match="line 1: .* taken for data"):
+        assert read("3 2\n2 5\n1 6\n0 7\n")[0] == [3, 2, 1, 0]
+    with pytest.warns(pdisc.AccuracyWarning, match=r"taken for data.* as \+3.0"):
+        assert read("3.0 2.0\n1 5\n0.5 6\n0 7\n")[0] == [3, 1, 0.5, 0]
+    assert read("+3 2\n1 5\n0.5 6\n0 7\n")[0] == [3, 1, 0.5, 0]
+    assert read("3.0 2\n2 5\n1 6\n0 7\n")[0] == [3, 2, 1, 0]
+    assert read("3.00e+00 2.00e+00\n0 5\n1 6\n2 7\n")[0] == [0, 1, 2]
+    assert read("3 4\n1 5\n0.5 6\n0 7\n")[0] == [3, 1, 0.5, 0]
+    with pytest.raises(pdisc.InputError, match="line 4: the node 1 repeats the 1 of line 3"):
+        read("3 2\n0 5\n1 6\n1 7\n")
+
+
 def test_npy_files(tmp_path):
     path = tmp_path / "edge.npy"
     for table, columns in [
