@@ -18,6 +18,7 @@ from typing import cast
 
 import numpy as np
 import sympy
+from numpy.polynomial.polynomial import polyder, polyval
 from numpy.typing import NDArray
 from sympy import Expr, Symbol
 
@@ -26,6 +27,7 @@ from pdisc._algebra.calculus import symbols_in
 from pdisc._algebra.numbers import Point, gradient
 from pdisc._formula.orders import Orders, shifted
 from pdisc._formula.printing import text
+from pdisc._runtime.arrays import Floats
 from pdisc._runtime.time_limit import spend
 from pdisc.theory._charts.mesh import Mesh
 from pdisc.theory._checks.sampling import Sample, trials
@@ -35,6 +37,7 @@ from .local_solution import LocalSolutions
 
 Polynomials = NDArray[np.complex128]  # for each wave, the coefficients from the lowest up
 Weights = dict[tuple[str, Orders], Number]  # of an unknown at a node, in a linear equation
+_Row = dict[tuple[str, Orders, int], Number]  # the same by node in space, and power of g - 1
 State = Callable[[Symbol], Fraction]
 
 _FINENESS = 12  # the step in space is 10**-_FINENESS
@@ -42,6 +45,9 @@ _SLOW_GROWTH = 1e3  # a rate that terms of lower order may bring
 _ROUNDING = 1e-6  # of a root, relative to g - 1
 _SPLIT = 1e-3  # the same for the parts of a multiple root
 _CANCELLED = 1e-12  # a coefficient this far below its terms is zero
+_DOUBLE = 1e-15  # the same part that rounding may leave
+_POLISHINGS = 12
+_LONG_PRODUCT = 10  # units of work in a product of complex numbers of many digits
 _REAL_GROWTH = 1e-3  # in a step twice the bound. Less means that only _ROUNDING made the bound.
 _BISECTIONS = 16
 _SHARP = 0.01  # how near twice an exponent must come to a whole number
@@ -112,7 +118,7 @@ class _Waves:
         self.angles = np.array(list(itertools.product(angles, *both_ways)))
 
     def growth(self, step: float) -> float:
-        """Return the largest |g| - 1, less what is allowed."""
+        """Return the largest |g| - 1, less what is allowed, or 0 if no wave grows."""
         return max(self._growths(step))
 
     def worst(self, step: float) -> dict[str, object]:
@@ -129,20 +135,43 @@ class _Waves:
 
     def _growths(self, step: float) -> list[float]:
         """The roots are found as z = g - 1, which keeps the digits of a g near 1."""
-        matrix, sizes = zip(*map(self._row, self._linearized(step)), strict=True)
-        determinants, scale = _determinant(matrix, -1), _determinant(sizes, 1)
-        determinants[abs(determinants) < _CANCELLED * abs(scale)] = 0
+        rows = list(map(self._in_powers_of_z, self._linearized(step)))
+        matrix, sizes = zip(
+            *(self._row(row, np.exp(1j * self.angles)) for row in rows), strict=True
+        )
+        determinants, doubts = _determinant(matrix, -1), _doubt(matrix, sizes)
+        cancelled = np.where(abs(determinants) < doubts, determinants, 0)
+        determinants, errors = (
+            determinants - cancelled,
+            abs(cancelled) + doubts * _DOUBLE / _CANCELLED,
+        )
         if not determinants.any():
             raise Singular  # about this state the scheme determines no wave
         spend(_ROOTS * len(determinants))
+
+        def growth(z: Polynomials) -> Floats:
+            """|g| - 1, less what is allowed."""
+            excess = (2 * z.real + abs(z) ** 2) / (1 + abs(1 + z))
+            return excess - _ROUNDING * abs(z) - _SLOW_GROWTH * 10**step
+
         growths = []
-        for roots in (np.roots(coefficients[::-1]) for coefficients in determinants):
-            # Rounding splits a multiple root, but leaves the mean of its parts.
-            near = abs(roots - roots[:, None]) <= _SPLIT * abs(roots)
-            z = roots @ near / near.sum(axis=0)
-            excess = (2 * z.real + abs(z) ** 2) / (1 + abs(1 + z)) - _ROUNDING * abs(z)
-            growths.append(float(excess.max(initial=0)) - _SLOW_GROWTH * 10**step)
+        for wave, coefficients in enumerate(determinants):
+            z = _roots(coefficients)
+            z = z[growth(z) > 0]
+            # Many waves have many roots close together, of which doubles lose most digits.
+            slopes = abs(polyval(z, polyder(coefficients)))
+            is_sure = growth(z) * slopes > 10 * polyval(abs(z), errors[wave])
+            if len(z) and not is_sure.any() and max(growths, default=0) <= 0:
+                precise = self._precise_determinant(rows, wave)
+                z = np.array([_polished(root, precise) for root in z])
+            elif not is_sure.all():
+                z = z[is_sure]
+            growths.append(float(growth(z).max(initial=0)))
         return growths
+
+    def _precise_determinant(self, rows: list[_Row], wave: int) -> Polynomials:
+        turns = np.array([[FINE.context.expj(angle) for angle in self.angles[wave]]])
+        return _determinant([self._row(row, turns)[0] for row in rows], -1)[0]
 
     def _linearized(self, step: float) -> list[Weights]:
         mesh = self.solutions.chart.mesh
@@ -156,24 +185,68 @@ class _Waves:
         point = self.solutions.on_mesh(self.jet, self.solutions.order, place, dual=True)
         return [cast(Weights, gradient(point(expr))) for expr in self.scheme]
 
-    def _row(self, weights: Weights) -> tuple[list[Polynomials], list[Polynomials]]:
-        """Return what one equation does to a wave in each unknown, and the size of its terms."""
+    def _in_powers_of_z(self, weights: Weights) -> _Row:
         levels = [offsets[self.time] for _, offsets in weights] or [0]
-        in_z: dict[tuple[str, Orders, int], Number] = {}
+        in_z: _Row = {}
         for (name, offsets), weight in weights.items():
             level, space = offsets[self.time], offsets[: self.time] + offsets[self.time + 1 :]
             for power in range(level - min(levels) + 1):
                 term = weight * math.comb(level - min(levels), power)
                 in_z[name, space, power] = in_z.get((name, space, power), 0) + term
         largest = max(map(abs, in_z.values()), default=0) or FINE.context.one
+        return {key: weight / largest for key, weight in in_z.items()}
+
+    def _row(self, row: _Row, turns: Polynomials) -> tuple[list[Polynomials], list[Polynomials]]:
+        """Return what one equation does to a wave in each unknown, and the size of its terms.
+
+        `turns` holds exp(i theta) by wave and axis, in doubles or in many digits.
+        """
         unknowns = self.solutions.equations.dependent
-        shape = (len(unknowns), len(self.angles), max(levels) - min(levels) + 1)
-        row, sizes = np.zeros(shape, complex), np.zeros(shape, complex)
-        for (name, space, power), weight in in_z.items():
-            place, share = (unknowns.index(name), slice(None), power), float(weight / largest)
-            row[place] += share * np.exp(1j * self.angles @ space)
-            sizes[place] += abs(share)
-        return list(row), list(sizes)
+        shape = (len(unknowns), len(turns), 1 + max((power for *_, power in row), default=0))
+        entries, sizes = np.zeros(shape, turns.dtype), np.zeros(shape, complex)
+        for (name, space, power), weight in row.items():
+            place = unknowns.index(name), slice(None), power
+            share = weight if turns.dtype == object else float(weight)
+            entries[place] += np.prod(turns**space, axis=1) * share
+            sizes[place] += float(abs(weight))
+        return list(entries), list(sizes)
+
+
+def _doubt(
+    matrix: Sequence[Sequence[Polynomials]], sizes: Sequence[Sequence[Polynomials]]
+) -> Floats:
+    """How far a determinant may move, if each term of its entries does by the part _CANCELLED."""
+    moved = [
+        abs(np.array(row)) + 1j * _CANCELLED * np.array(size)
+        for row, size in zip(matrix, sizes, strict=True)
+    ]
+    # An imaginary step gives the first order, and loses no digits.
+    return abs(_determinant(moved, 1).imag)
+
+
+def _roots(coefficients: Polynomials) -> Polynomials:
+    """Rounding splits a multiple root, but leaves the mean of its parts."""
+    roots = np.roots(coefficients[::-1])
+    near = abs(roots - roots[:, None]) <= _SPLIT * abs(roots)
+    return roots @ near / near.sum(axis=0)
+
+
+def _polished(root: complex, precise: Polynomials) -> complex:
+    """Return the root nearest to a rough one, of a polynomial in many digits.
+
+    Expanded about a point near some roots, it tells them apart even when rounded to doubles.
+    """
+    for _ in range(_POLISHINGS):
+        spend(_LONG_PRODUCT * len(precise) ** 2)
+        shifted_to_root = list(precise)  # by Horner's rule, again and again
+        for low in range(len(precise) - 1):
+            for k in reversed(range(low, len(precise) - 1)):
+                shifted_to_root[k] += root * shifted_to_root[k + 1]
+        change = min(np.roots([complex(c) for c in reversed(shifted_to_root)]), key=abs)
+        root = complex(root + change)
+        if abs(change) < _ROUNDING / 10 * abs(root):
+            break
+    return root
 
 
 def _determinant(matrix: Sequence[Sequence[Polynomials]], sign: int) -> Polynomials:
@@ -184,12 +257,15 @@ def _determinant(matrix: Sequence[Sequence[Polynomials]], sign: int) -> Polynomi
         row = matrix[-len(columns)]
         if len(columns) == 1:
             return row[columns[0]]
-        rests = [minor(columns[:k] + columns[k + 1 :]) for k in range(len(columns))]
-        waves, length = rests[0].shape
-        total = np.zeros((waves, length + row[0].shape[1] - 1), complex)
-        for k, (column, rest) in enumerate(zip(columns, rests, strict=True)):
+        length = 1 + sum(other[0].shape[1] - 1 for other in matrix[-len(columns) :])
+        total = np.zeros((len(row[0]), length), row[0].dtype)
+        for k, column in enumerate(columns):
+            if not np.count_nonzero(row[column]):
+                continue
+            rest = minor(columns[:k] + columns[k + 1 :])
+            spend(_LONG_PRODUCT * row[column].shape[1] * (rest.size if rest.dtype == object else 1))
             for power, coefficient in enumerate(row[column].T):
-                total[:, power : power + length] += sign**k * coefficient[:, None] * rest
+                total[:, power : power + rest.shape[1]] += sign**k * coefficient[:, None] * rest
         return total
 
     return minor(tuple(range(len(matrix))))

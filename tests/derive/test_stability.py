@@ -44,6 +44,51 @@ def test_stable_schemes_and_their_bounds(equation, group, options, claim):
     assert "von Neumann" in verdict.method
 
 
+def system_of(count, term):
+    """Equations u_t = the sum of term(m, n, v), for the m-th unknown u and the n-th unknown v."""
+    names = "abcdefghklmn"[:count]
+    equations = [
+        f"{u}_t = " + " + ".join(filter(None, (term(m, n, v) for n, v in enumerate(names))))
+        for m, u in enumerate(names)
+    ]
+    return equations, PseudoGroup({"x": "x + p", "t": "t + q"} | {u: u for u in names}, [*names])
+
+
+SYSTEMS = {
+    "uncoupled": (4, lambda m, n, v: (m == n) * f"{m - 1.5}*{v}_x"),
+    "all at one speed": (6, lambda m, n, v: (m == n) * f"{v}_x"),
+    "a chain": (7, lambda m, n, v: (abs(m - n) == 1) * f"{v}_x"),
+    "all coupled": (5, lambda m, n, v: f"{v}_x/{1 + m + n}"),
+    "diffusing": (5, lambda m, n, v: f"{m + 1}*{v}_xx" if m == n else (n == m + 1) * v),
+}
+
+
+@pytest.mark.parametrize("name", SYSTEMS)
+def test_many_waves_are_stable_under_the_midpoint_rule(name):
+    assert derive(*system_of(*SYSTEMS[name]), order=2).stability.claim == "stable for every step"
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        lambda m, n, v: (m == n) * f"{1 if m else -0.01}*{v}_xx",  # one diffuses backwards
+        lambda m, n, v: (
+            (abs(m - n) == 1) * f"{-1 if n == 0 else 1}*{v}_x"
+        ),  # two speeds are complex
+    ],
+)
+def test_one_growing_wave_among_many_is_seen(term):
+    with pytest.warns(AccuracyWarning, match="ill-posed"):
+        assert not derive(*system_of(5, term), order=2).stability
+
+
+@slow
+def test_the_bound_for_many_equal_waves_is_that_for_one():
+    equations, group = system_of(5, lambda m, n, v: (m == n) * f"{v}_xx")
+    naive = [f"{U_T} = {U_XX}".replace("u", name) for name in group.dependent]
+    assert derive(equations, group, naive=naive).stability.claim == "stable if dt <= 0.5*dx^2"
+
+
 @pytest.mark.parametrize("nu", [1e-34, 1e24])
 def test_order_and_stability_do_not_depend_on_units(nu):
     found = derive("u_t = nu*u_xx", SHIFTS, naive=f"{U_T} = nu*{U_XX}", parameters={"nu": nu})
