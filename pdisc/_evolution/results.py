@@ -6,13 +6,13 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pdisc._formula.spelling import common_spelling, match_names
-from pdisc._problem.result import Entries, Result, array_entry, scalar_entry, with_run
+from pdisc._problem.result import Entries, Result, scalar_entry, with_run
 from pdisc._runtime.arrays import Floats, first_unusable, real_array
 from pdisc._runtime.errors import InputError, import_extra, suggestion
 from pdisc._runtime.pickling import PublicCall
@@ -40,7 +40,7 @@ def _for_netcdf(name: str) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class _Stepped(Result):
+class Stepped(Result):
     x: Floats
     steps: int
     _group: PseudoGroup | Mapping[str, Any] | None  # from a file, the group's arguments as text
@@ -108,7 +108,7 @@ class _Stepped(Result):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Evolution(_Stepped):
+class Evolution(Stepped):
     """The time levels that `evolve` kept.
 
     Attributes
@@ -332,76 +332,10 @@ def continuation(
     return named, Earlier(levels, len(result.t) - 1, complex_names, {})
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Trajectory(_Stepped):
-    """The solution of an ODE, from `solve_ode`.
-
-    Attributes
-    ----------
-    x : ndarray
-        The kept points.
-    u : ndarray
-        The values there, with NaN after a breakdown. A system has an axis for its `unknowns`
-        first. ``sol["u"]`` picks one, and ``sol["u_x"]`` a derivative below the equation's order.
-    group : PseudoGroup or None
-        The symmetries that this run kept.
-    steps : int
-    success : bool
-    message : str
-    """
-
-    _jets: Floats  # the rows that the run's "jets" names
-    _mesh_axes: ClassVar[int] = 1
-
-    def __getitem__(self, name: str) -> Floats:
-        jets = self._run["jets"]
-        stem = str(name).rstrip("'")
-        spelled = name if stem == name else f"{stem}_" + self.independent[0] * name.count("'")
-        if spelled not in jets:
-            raise KeyError(f"The result has {', '.join(map(repr, jets))}.")
-        return self._jets[jets.index(spelled)]
-
-    def error_estimate(self) -> Floats:
-        """Estimate ``abs(u - exact)`` at each kept point, by solving again with smaller steps.
-
-        Examples
-        --------
-        >>> import pdisc
-        >>> sol = pdisc.solve_ode("u_xx = -u", [0, 10], {"u": 0, "u_x": 1}, group=None)
-        >>> bool(sol.error_estimate().max() < 1e-8)
-        True
-        """
-        from .solve_ode import solve_ode
-
-        run = self._run
-        x = np.interp(np.arange(2 * len(self.x) - 1) / 2, np.arange(len(self.x)), self.x)
-        fine = solve_ode(
-            self._equations(),
-            x,
-            dict(zip(run["jets"], self._jets[:, 0], strict=True)),
-            group="auto" if run["found"] else self.group,
-            tol=run["tol"] / 1000,
-            parameters=run["parameters"],
-            on_breakdown="mask",
-        )
-        return np.abs(self.u - np.squeeze([fine[name][::2] for name in self.unknowns]))
-
-    def to_xarray(self) -> xarray.DataArray:
-        """The values with their points as a coordinate. Needs xarray."""
-        return self._labelled(list(self.independent), {self.independent[0]: self.x})
-
-    def _arrays(self) -> dict[str, Floats]:
-        return {"x": self.x, "u": self.u, "jets": self._jets}
-
-
-def from_entries(run: Mapping[str, Any], entries: Mapping[str, Any]) -> Evolution | Trajectory:
+def from_entries(run: Mapping[str, Any], entries: Mapping[str, Any]) -> Stepped:
     """The result that `save` stored. Damage raises KeyError, TypeError or ValueError."""
     run = {name: value for name, value in run.items() if name not in ("entries", "pdisc_version")}
-    is_ode, unknowns, group = (
-        run["solver"] == "solve_ode",
-        tuple(run["dependent"]),
-        run.pop("group"),
-    )
+    is_ode, unknowns, group = run["solver"] == "solve_ode", run["dependent"], run.pop("group")
     words = [*unknowns, *run["independent"], *run["equations"]]
     if not all(isinstance(word, str) for word in words) or not isinstance(group, dict | None):
         raise TypeError("its problem is not stored as text")
@@ -414,15 +348,9 @@ def from_entries(run: Mapping[str, Any], entries: Mapping[str, Any]) -> Evolutio
     }
     if not is_ode:
         return _evolution_from(run, entries, shared)
-    if (x := array_entry(entries, "x")).ndim != 1 or len(run["independent"]) != 1:
-        raise ValueError(f"x has the shape {x.shape}")
-    return Trajectory(
-        x=x,
-        u=array_entry(entries, "u", (len(unknowns), *x.shape) if unknowns[1:] else x.shape),
-        unknowns=unknowns,
-        _jets=array_entry(entries, "jets", (len(run["jets"]), len(x))),
-        **shared,
-    )
+    from .ode.trajectory import stored_trajectory  # which builds on this module
+
+    return stored_trajectory(entries, shared)
 
 
 def _evolution_from(
@@ -441,3 +369,11 @@ def _evolution_from(
         if f"parameter_{number}" in entries
     }
     return evolution_of(shown, levels, _fields=fields, **shared)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "Trajectory":
+        from .ode.trajectory import Trajectory
+
+        return Trajectory
+    raise AttributeError(name)

@@ -3,56 +3,48 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pdisc._formula.equations import Formulas
-from pdisc._formula.names import jet_symbol, read_jet
-from pdisc._formula.printing import text
-from pdisc._formula.symbolic import as_text
-from pdisc._problem.mesh import checked_nodes
-from pdisc._runtime.errors import BreakdownError, InputError, one_of
+from pdisc._runtime.errors import BreakdownError, one_of, warn
 from pdisc.theory import PseudoGroup
 
 from .generators import checked_group
-from .inputs.formulas import (
-    checked_parameters,
-    equations_of,
-    finite_number,
-    hashable,
-    positive_number,
-    special_values,
-)
-from .ode.frame import Ode, frame_of, ode_of
-from .ode.steps import Stepper
-from .results import Trajectory
+from .ode.frame import frame_of
+from .ode.reading import read_problem, whole_jets
+from .ode.solving import doubt, solved
+from .ode.trajectory import Trajectory
 
 
 def solve_ode(
     equation: Formulas,
     x: ArrayLike,
-    initial: Mapping[str, float],
+    initial: Mapping[Any, complex],
     *,
     group: PseudoGroup | Literal["auto"] | None = "auto",
     tol: float = 1e-8,
-    parameters: Mapping[str, float] | None = None,
+    parameters: Mapping[str, complex] | None = None,
     on_breakdown: Literal["raise", "mask"] = "raise",
+    check: bool = True,
 ) -> Trajectory:
     """Solve an ODE of any order, or a system, by steps that keep its symmetries.
 
     Each step is one of Dormand and Prince's explicit method of order 8, in a moving frame. Where
-    the frame takes infinity to a finite value, the solution goes through its poles.
+    the frame takes infinity to a finite value, the solution goes through its poles. Where no frame
+    helps, SciPy's solvers take the steps, the stiff ones included. The result's `message` tells.
 
     Parameters
     ----------
     equation : str or SymPy, or a list of them
-        Linear in the highest derivative of each unknown.
+        Linear in the highest derivative of each unknown. It may be complex, and may jump.
     x : array_like
         The points to keep, increasing or decreasing. The first is that of `initial`.
     initial : dict
         Each unknown and its derivatives below the highest, as in ``{"u": 0, "u_x": 1}``.
+        SymPy's ``F(z)`` and ``F(z).diff(z)`` serve as keys too.
     group : PseudoGroup, "auto" or None
         The symmetries to keep. "auto" finds those whose frame divides by nothing that the equation
         does not. None gives the standard method.
@@ -62,6 +54,8 @@ def solve_ode(
         The values of other names in the equation.
     on_breakdown : {"raise", "mask"}
         With "mask", a run that breaks down returns NaN for the points that it did not reach.
+    check : bool
+        Whether to compare the result with a second run, which adds about half to the time.
 
     Returns
     -------
@@ -71,7 +65,13 @@ def solve_ode(
     Raises
     ------
     BreakdownError
-        At a singularity that the frame does not remove, with the part that was computed.
+        At a singularity that the frame does not remove, or if the run would never end. It has the
+        cause, and the part that was computed.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the result is far off, as after a long time in a chaotic system.
 
     Examples
     --------
@@ -82,57 +82,42 @@ def solve_ode(
     [0.0, 1.557408, -2.18504]
     """
     one_of("on_breakdown", on_breakdown, ("raise", "mask"))
-    values, tol = checked_parameters(parameters), positive_number("tol", tol, 1)
-    equations = equations_of(hashable(equation), tuple(values))
-    ode = ode_of(equations, special_values(equations, values))
-    points = checked_nodes("x", x)
-    jets = np.full((len(ode.rates), len(points)), np.nan)
-    jets[:, 0] = _initial_values(ode, initial)
-    frame = frame_of(ode, checked_group(group, equations, values))
-    stepper = Stepper(ode, frame, values, tol)
-    with np.errstate(all="ignore"):
-        kept, failure = stepper.run(points, jets)
+    problem, equations = read_problem(equation, x, initial, parameters, tol)
+    ode = problem.ode
+    frame = frame_of(ode, checked_group(group, equations, problem.parameters))
+    outcome, frame = solved(problem, frame, given=isinstance(group, PseudoGroup))
 
-    place = float(stepper.jet[ode.x])
-    message = f"Reached {ode.x} = {place:.6g} in {stepper.steps} steps."
-    if failure:
-        message = f"At {ode.x} = {place:.9g}, {failure}."
-    u = jets[[list(ode.rates).index(unknown) for unknown in ode.unknowns]]
+    message = f"Reached {ode.x} = {outcome.place:.6g} in {outcome.steps} steps, {outcome.method}"
+    if outcome.failure:
+        message = f"At {ode.x} = {outcome.place:.9g}, {outcome.failure}."
+    jets, unknowns = whole_jets(ode, outcome.jets), ode.whole_unknowns
+    rows = np.array(list(jets.values())) if equations.parts else outcome.jets
+    u = rows[[list(jets).index(name) for name in unknowns]]
     result = Trajectory(
-        x=points,
+        x=problem.points,
         u=u if len(u) > 1 else u[0],
-        unknowns=equations.dependent,
-        success=not failure,
-        message=message,
-        steps=stepper.steps,
-        _jets=jets,
+        unknowns=unknowns,
+        success=not outcome.failure,
+        message=f"{message} {frame.left_out}".strip(),
+        steps=outcome.steps,
+        _jets=rows,
         _group=frame.group,
         _run={
             "solver": "solve_ode",
-            "equations": list(map(as_text, ode.equations.exprs)),
-            "dependent": equations.dependent,
+            "equations": ode.texts,
+            "dependent": unknowns,
             "independent": equations.independent,
-            "jets": [jet.name for jet in ode.rates],
-            "parameters": values,
-            "tol": tol,
+            "jets": list(jets),
+            "complex": [name for name, parts in ode.whole_jets.items() if parts[1:]],
+            "parts": equations.parts,
+            "parameters": problem.parameters,
+            "tol": problem.tol,
             "found": isinstance(group, str),
         },
     )
-    if failure and on_breakdown == "raise":
+    if outcome.failure and on_breakdown == "raise":
         advice = 'Use on_breakdown="mask" to get the points before that, with NaN after them.'
-        raise BreakdownError(f"{message} {advice}", (kept,), (place,), result)
+        raise BreakdownError(f"{message} {advice}", (outcome.kept,), (outcome.place,), result)
+    if check and (warning := doubt(problem, frame, outcome)):
+        warn(warning)
     return result
-
-
-def _initial_values(ode: Ode, initial: Mapping[str, float]) -> list[float]:
-    needed, equations = list(ode.rates), ode.equations
-    if not isinstance(initial, Mapping):
-        raise InputError(f"initial must be a dict with the values of {text(needed)}.")
-    values = {}
-    for key, given in initial.items():
-        found = read_jet(str(key), equations.dependent, equations.independent)
-        value = finite_number(f"The initial {key}", given)
-        values[jet_symbol(*found, equations.independent) if found else key] = value
-    if set(values) != set(needed) or len(initial) > len(values):
-        raise InputError(f"initial has {text(list(initial))}, but needs {text(needed)}.")
-    return [values[jet] for jet in needed]

@@ -46,7 +46,7 @@ def compile_line(line: Line, instruction_set: str) -> Code:
             return backend.compiled(line, instruction_set)
         except OSError as error:
             _tell_once(
-                f"This process may not make executable memory ({os.strerror(error.errno)})",
+                f"This process may not make executable memory ({os.strerror(error.errno or 0)})",
                 "To compile them, lift that rule, such as systemd's MemoryDenyWriteExecute.",
             )
     return NumpyLine(line)

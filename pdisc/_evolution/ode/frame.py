@@ -1,4 +1,4 @@
-"""An ODE as a system of first order, and the moving frame in which `solve_ode` takes a step.
+"""The moving frame in which `solve_ode` takes a step.
 
 Runge-Kutta methods commute with affine maps that keep x apart, so those need no frame. The other
 constants of the group are fixed by giving as many of u, u_x, ... the value 0 or 1, in a way that
@@ -8,81 +8,36 @@ the affine maps do not disturb. For the Moebius maps of u, that is u_xx = 0.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import sympy
 from sympy import Expr, Symbol
 
 from pdisc._algebra.normal_form import NormalForm
-from pdisc._formula.equations import Equations
-from pdisc._formula.names import jet_symbol
 from pdisc._formula.printing import text
 from pdisc._formula.symbolic import differentiate, names, substitute
 from pdisc._runtime.errors import InputError, UndecidedError
+from pdisc._runtime.time_limit import EXPRESSION, OutOfWork, bounded, spend, work_limit
 from pdisc.theory import PseudoGroup, VectorField
+from pdisc.theory._frames.inverse import undone
+from pdisc.theory._inside import chart_of
+from pdisc.theory._symmetries import WORK_OF_A_SEARCH, restricted
 
 from ..generators import (
     Derivatives,
     blocks_of,
     derivatives,
     family,
-    found_groups,
     has_translation,
     independent_rows,
     is_zero,
-    undone,
 )
-from ..inputs.formulas import solved_for, with_values
+from .system import Ode
 
-
-@dataclass(frozen=True)
-class Ode:
-    """`jets` has each unknown's derivatives below its order, and `rates` their derivatives."""
-
-    equations: Equations
-    x: Symbol
-    jets: tuple[tuple[Symbol, ...], ...]
-    rates: Mapping[Symbol, Expr] = field(compare=False)
-
-    @cached_property
-    def unknowns(self) -> list[Symbol]:
-        return [jets[0] for jets in self.jets]
-
-    def derivative(self, expr: Expr) -> Expr:
-        """The total derivative along solutions."""
-        terms = (differentiate(expr, jet) * rate for jet, rate in self.rates.items())
-        return differentiate(expr, self.x) + sum(terms)
-
-    def prolonged(self, images: Mapping[Symbol, Expr]) -> dict[Symbol, Expr]:
-        """A point transformation, extended to the jets by the chain rule."""
-        extended, pace = dict(images), self.derivative(images[self.x])
-        for jets in self.jets:
-            for lower, higher in itertools.pairwise(jets):
-                extended[higher] = NormalForm().tidy(self.derivative(extended[lower]) / pace)
-        return extended
-
-
-@lru_cache(maxsize=64)
-def ode_of(equations: Equations, special: tuple[tuple[str, float], ...]) -> Ode:
-    if len(equations.independent) > 1:
-        raise InputError(
-            f"The equation has the variables {', '.join(equations.independent)}, but an ODE has "
-            "one. For an evolution equation, use pdisc.evolve."
-        )
-    equations, chains = with_values(equations, special), []
-    for name in equations.dependent:
-        order = max((k for own, (k,) in equations.jets().values() if own == name), default=0)
-        if not order:
-            raise InputError(f"No equation has a derivative of {name}.")
-        chains.append([jet_symbol(name, (k,), equations.independent) for k in range(order + 1)])
-    highest = solved_for(equations.exprs, [chain[-1] for chain in chains])
-    rates: dict[Symbol, Expr] = {}
-    for chain, rate in zip(chains, highest, strict=True):
-        rates |= dict(zip(chain[:-1], [*chain[1:-1], rate], strict=True))
-    jets = tuple(tuple(chain[:-1]) for chain in chains)
-    return Ode(equations, Symbol(equations.independent[0]), jets, rates)
+# With more unknowns than these, the search for such symmetries would use up its work in vain.
+_MOST_FOR_QUADRATIC_MAPS, _MOST_FOR_A_SEARCH = 3, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,38 +54,106 @@ class OdeFrame:
     images: Mapping[Symbol, Expr] = field(default_factory=dict)
     inverses: Mapping[Symbol, Expr] = field(default_factory=dict)
     movable: tuple[Symbol, ...] = ()
-    shifted: tuple[
-        Symbol, ...
-    ] = ()  # jets to which a symmetry adds something, so size means nothing
+    shifted: tuple[Symbol, ...] = ()  # jets that a symmetry adds to, so their size means nothing
     blocks: tuple[int, ...] = ()  # for each unknown; the group mixes those of one block
+    left_out: str = ""  # sentences on the symmetries that "auto" does not keep
+    spare: OdeFrame | None = None  # one that keeps no symmetry, but crosses poles
 
 
 @lru_cache(maxsize=64)
 def frame_of(ode: Ode, group: PseudoGroup | str | None) -> OdeFrame:
-    if isinstance(group, PseudoGroup):
-        return _frame(ode, group, may_divide=True)
-    plain = OdeFrame(None, ode.rates)
     if group is None:
-        return plain
-    x, unknowns = ode.x, ode.unknowns
-    ladder = [
-        [(x, u) for u in unknowns] + _in_unknowns(ode, 3),
-        [(x, x, x), *((u, x, v) for u in unknowns for v in (x, *unknowns))],
-        [(u, x) for u in unknowns],
-        _in_unknowns(ode, 2),
-    ]
-    if len(ode.rates) == len(unknowns):  # of first order, so the larger algebras are infinite
-        ladder[:3] = [[entry for rung in ladder[:3] for entry in rung]]
-    for found in found_groups(ode.equations, ladder):
-        try:
-            frame = _frame(ode, found, may_divide=False)
-        except (InputError, UndecidedError):
-            continue
-        if frame.offsets:
-            return frame
-        # Go on, for where an algebra holds functions, the finder gives only its affine maps.
-        plain = frame if plain.group is None else plain
-    return _turning_frame(ode) or plain
+        return OdeFrame(None, ode.rates)
+    if isinstance(group, PseudoGroup):
+        if functions := chart_of(group).definition.functions:
+            raise InputError(
+                f"The group has the arbitrary function {functions[0]}, which this solver's frames "
+                "cannot fix. Give a subgroup with constants only."
+            )
+        return bounded(_frame)(ode, group, may_divide=True)
+    if len(ode.unknowns) > _MOST_FOR_A_SEARCH:
+        left_out = f"No symmetries were sought among so many as {len(ode.unknowns)} unknowns."
+        return OdeFrame(None, ode.rates, left_out=left_out)
+    search = _Search(ode)
+    try:
+        with work_limit(WORK_OF_A_SEARCH):  # no clock runs in here, so the outcome can be cached
+            search.run()
+    except OutOfWork:
+        search.notes = ["The search for further symmetries was given up, as too much work."]
+    return replace(search.best, left_out=" ".join(search.notes), spare=_turning_frame(ode))
+
+
+class _Search:
+    """Goes down a ladder of ever smaller groups, until one has a frame that is safe to use."""
+
+    def __init__(self, ode: Ode) -> None:
+        self.ode, self.best = ode, OdeFrame(None, ode.rates)
+        self.notes: list[str] = []
+
+    def run(self) -> None:
+        largest, reason, sought, last = None, "", "", ""
+        for kind, vanishing in self._ladder():
+            try:
+                rung = restricted(self.ode.equations, vanishing)
+                sought = sought or kind
+                if not rung.generators:
+                    break
+                largest = largest or rung.generators
+                if rung.group is None:
+                    reason = reason or "no group was found that they generate"
+                    continue
+                if (found := str(rung.generators)) == last:
+                    continue
+                last = found
+                with work_limit(WORK_OF_A_SEARCH / 6):
+                    frame = _frame(self.ode, rung.group, may_divide=False)
+            except (InputError, UndecidedError, ArithmeticError, RecursionError):
+                if largest:
+                    reason = reason or "no frame was found for them that is safe to divide by"
+                continue
+            if frame.offsets or self.best.group is None:
+                self.best = frame
+            # Without offsets go on: where an algebra holds functions, only affine maps are found.
+            if frame.offsets:
+                break
+        if missing := _beyond(self.best.group, largest or ()):
+            self.notes.append(
+                f"Left out were the symmetries {missing}: {reason or 'no frame keeps them'}."
+            )
+        self.notes.append(
+            f"Only {sought} symmetries were sought, since frames for others divide by the data."
+            if sought
+            else "The search for symmetries gave no answer."
+        )
+
+    def _ladder(self) -> Iterator[tuple[str, list[tuple[str, tuple[str, ...]]]]]:
+        """What kind of map each rung holds, and the derivatives of components that vanish there."""
+        ode, x, unknowns = self.ode, self.ode.x, self.ode.unknowns
+        rungs = [
+            [(x, u) for u in unknowns] + _in_unknowns(ode, 3),
+            [(x, x, x), *((u, x, v) for u in unknowns for v in (x, *unknowns))],
+            [(u, x) for u in unknowns],
+            _in_unknowns(ode, 2),
+        ]
+        if len(ode.rates) == len(unknowns):  # of first order, so the larger algebras are infinite
+            rungs[:3] = [[entry for rung in rungs[:3] for entry in rung]]
+        if len(unknowns) > _MOST_FOR_QUADRATIC_MAPS:
+            rungs = [[(x, u) for u in unknowns] + rungs[-1]]
+            rungs[0] += [(x, x, x), *((u, x) for u in unknowns)]
+        vanishing: list[tuple[str, tuple[str, ...]]] = []
+        for rung in rungs:
+            vanishing = vanishing + [(v.name, tuple(s.name for s in by)) for v, *by in rung]
+            yield "affine" if rung is rungs[-1] else "affine and projective", vanishing
+
+
+def _beyond(group: PseudoGroup | None, fields: Sequence[VectorField]) -> str:
+    """Those of the generators that are not the group's, as text."""
+    kept = list(group.generators().values()) if group else []
+    listed = {str(k): v for k, v in enumerate([*kept, *fields])}
+    variables = list(fields[0].components) if fields else []
+    rows = {name: [v.components[s] for s in variables] for name, v in listed.items()}
+    chosen = independent_rows(rows) if fields else []
+    return ", ".join(str(listed[name]) for name in chosen if int(name) >= len(kept))
 
 
 def _in_unknowns(ode: Ode, order: int) -> list[tuple[Symbol, ...]]:
@@ -173,12 +196,7 @@ def _frame(ode: Ode, group: PseudoGroup, may_divide: bool) -> OdeFrame:
         )
     offsets = tuple(map(sympy.Dummy, chosen))
     images = family(group, dict(zip(chosen, offsets, strict=True)))
-    if images[x].has(*unknowns):
-        inverses = undone(images, offsets)
-    else:
-        inverses = undone({x: images[x]}, offsets)
-        fibre = undone({u: images[u] for u in unknowns}, offsets)
-        inverses |= {u: substitute(expr, inverses) for u, expr in fibre.items()}
+    inverses = undone(chart_of(group), images, offsets)
     images = ode.prolonged(images)
     # Without its denominator, a condition is often linear in the offsets.
     misses = (substitute(images[jet], origin) - value for jet, value in section.items())
@@ -204,6 +222,7 @@ def _cross_section(
         [sympy.S.Zero, sympy.S.One][: 1 + may_divide], repeat=len(fixed)
     ):
         for jets in itertools.combinations(free, len(fixed)):
+            spend(EXPRESSION * len(fixed) ** 2 * (len(fixed) ** 2 + len(affine)))
             section = dict(zip(jets, values, strict=True))
             rows = sympy.Matrix([[substitute(m, section) for m in moves[jet]] for jet in jets])
             if rows.has(sympy.zoo, sympy.nan) or not all(map(is_zero, rows[:, len(fixed) :])):
@@ -234,14 +253,15 @@ def _turning_frame(ode: Ode) -> OdeFrame | None:
     if len(ode.rates) > 1:
         return None
     ((u, rate),), turn = ode.rates.items(), sympy.Dummy()
-    quadratic = differentiate(differentiate(rate, u), u)
-    if (
-        is_zero(quadratic)
-        or rate.is_polynomial(u) is not True
-        or not is_zero(differentiate(quadratic, u))
-    ):
+    if rate.is_polynomial(u) is not True:
         return None
-    image, inverse = (u + turn) / (1 - turn * u), (u - turn) / (1 + turn * u)
-    in_frame = NormalForm().tidy(substitute(rate, {u: inverse}) / inverse.diff(u))
-    images, inverses = {ode.x: ode.x, u: image}, {ode.x: ode.x, u: inverse}
+    slope = differentiate(rate, u)
+    half_bend = differentiate(slope, u) / 2
+    if is_zero(half_bend) or not is_zero(differentiate(half_bend, u)):
+        return None
+    a, b, c = (substitute(part, {u: 0}) for part in (rate, slope, half_bend))
+    above, below = u - turn, 1 + turn * u
+    in_frame = (a * below**2 + b * above * below + c * above**2) / (1 + turn**2)
+    images = {ode.x: ode.x, u: (u + turn) / (1 - turn * u)}
+    inverses = {ode.x: ode.x, u: above / below}
     return OdeFrame(None, {u: in_frame}, (turn,), (u + turn,), images, inverses)

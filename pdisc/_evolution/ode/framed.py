@@ -1,4 +1,4 @@
-"""The steps of `solve_ode`: each is taken in doubles in the frame, and accumulated in many digits.
+"""Steps in a moving frame: each is taken in doubles in the frame, and accumulated in many digits.
 
 What accumulates is the group element that takes the cross-section to the user's jet, and that jet
 serves as its coordinates. In doubles the element would be lost near a pole, where the derivatives
@@ -9,8 +9,6 @@ from __future__ import annotations
 
 import contextlib
 import math
-import operator
-from collections.abc import Mapping
 from typing import TypeAlias
 
 import numpy as np
@@ -20,21 +18,23 @@ from sympy import Expr, Symbol
 from pdisc._algebra.arithmetic import Number, Singular, rounded
 from pdisc._algebra.numbers import Point
 from pdisc._formula.symbolic import differentiate, names
-from pdisc._jit.graph import OPERATIONS, in_order
 from pdisc._jit.line import line_input
 from pdisc._jit.lowering import Lowering
-from pdisc._runtime.arrays import Floats
+from pdisc._jit.scalar import ScalarProgram
+from pdisc._runtime.arrays import Floats, Indices
 from pdisc._runtime.errors import InputError
 
 from ..inputs.formulas import values_of
-from .frame import Ode, OdeFrame
+from .frame import OdeFrame
+from .problem import NOT_FINITE_AT_THE_START, Forecast, OdeOutcome, OdeProblem
+from .system import Ode
 
 Values: TypeAlias = dict[Symbol, Number]
 
 _NUDGE = 1e-30  # moves a result off a pole that it would hit exactly
 _DIGITS = 150  # at that distance from a pole, each order of the jet costs 30 of them
 _ROUNDING = 2e-14  # relative to the values: an error that no step can be asked to beat
-_QUICKER = {"add": operator.add, "sub": operator.sub, "mul": operator.mul, "div": operator.truediv}
+_COST = 10  # of a step, in standard ones
 
 
 class Method:
@@ -42,11 +42,8 @@ class Method:
 
     def __init__(self, ode: Ode, frame: OdeFrame, constants: list[Symbol], tol: float) -> None:
         leaves = {s: line_input(k) for k, s in enumerate([ode.x, *ode.rates, *constants])}
-        self.tol, self.inputs = tol, list(leaves.values())
-        self.outputs = list(map(Lowering(leaves), frame.rates.values()))
-        order = in_order(self.outputs, self.inputs)
-        self.numbers = {step: np.float64(step.label) for step in order if step.op == "number"}
-        self.program = [(s, _QUICKER.get(s.op) or OPERATIONS[s.op]) for s in order if s.args]
+        self.rates = ScalarProgram(map(Lowering(leaves), frame.rates.values()), [*leaves.values()])
+        self.tol = tol
 
         blocks = frame.blocks or range(len(ode.jets))
         block_of = np.repeat(blocks, list(map(len, ode.jets)))
@@ -55,15 +52,14 @@ class Method:
         self.sized = np.array([jet not in frame.shifted for jet in ode.rates])
         self.highest = np.array([jet == jets[-1] for jets in ode.jets for jet in jets])
 
-    def rates(self, x: float, state: Floats, constants: Floats) -> Floats:
-        inputs = zip(self.inputs, [np.float64(x), *state, *constants], strict=True)
-        values = self.numbers | dict(inputs)
-        for step, operation in self.program:
-            values[step] = operation(*[values[arg] for arg in step.args])
-        return np.array([values[rate] for rate in self.outputs])
-
     def step(
-        self, x: float, state: Floats, constants: Floats, span: float, noise: Floats, tiny: bool
+        self,
+        x: float,
+        state: Floats,
+        constants: list[float],
+        span: float,
+        noise: Floats,
+        tiny: bool,
     ) -> tuple[Floats, float]:
         """The state after a step, and its error over what is allowed.
 
@@ -71,8 +67,11 @@ class Method:
         at rest has no such terms, so a `tiny` step may start it with any error.
         """
         rises = np.zeros((DOP853.n_stages, len(state)))
-        for k, (time, weights) in enumerate(zip(DOP853.C, DOP853.A, strict=True)):
-            rises[k] = span * self.rates(x + time * span, state + weights @ rises, constants)
+        low, high = sorted((x, x + span))  # a jump at either end of the step must not be felt
+        times = np.clip(x + DOP853.C * span, low + 4 * math.ulp(low), high - 4 * math.ulp(high))
+        for k, (time, weights) in enumerate(zip(times.tolist(), DOP853.A, strict=True)):
+            rises[k] = self.rates([time, *(state + weights @ rises).tolist(), *constants])
+            rises[k] *= span
         change, terms = DOP853.B @ rises, self.members * abs(span) ** self.orders
         if not np.isfinite(change).all():
             return state, math.inf
@@ -84,22 +83,25 @@ class Method:
         return state + change, ratios[judged].max(initial=0)
 
 
-class Stepper:
+class FramedRun:
     """Holds the user's `jet`, with x, and moves it on."""
 
-    def __init__(self, ode: Ode, frame: OdeFrame, values: Mapping[str, float], tol: float) -> None:
-        self.ode, self.frame, self.tol, self.steps = ode, frame, tol, 0
+    def __init__(self, problem: OdeProblem, frame: OdeFrame) -> None:
+        ode, tol = problem.ode, problem.tol
+        self.problem, self.ode, self.frame, self.steps = problem, ode, frame, 0
         self.arithmetic = rounded(_DIGITS)
-        self.number = self.arithmetic.context.mpf if frame.offsets else np.float64
+        self.number = self.arithmetic.context.mpf
         self.variables = [ode.x, *ode.rates]
         exprs, known = [*frame.rates.values(), *frame.images.values()], {*self.variables}
         needed = {s.name for expr in exprs for s in names(expr) - known - {*frame.offsets}}
-        given = values_of(sorted(needed), values)
+        given = values_of(sorted(needed), problem.parameters)
         self.parameters = {Symbol(name): self.number(value) for name, value in given.items()}
         self.method = Method(ode, frame, [*frame.offsets, *self.parameters], tol)
 
         self.images = [frame.images.get(v, v) for v in self.variables]
         self.inverses = [frame.inverses.get(v, v) for v in self.variables]
+        self.point = [ode.x, *ode.unknowns]
+        self.point_images = [frame.images[v] for v in self.point]
         self.pace, self.inverse_pace = map(ode.derivative, (self.images[0], self.inverses[0]))
         self.slopes = [[differentiate(c, s) for s in frame.offsets] for c in frame.conditions]
         # The rounding of u does not vanish in a frame in which u does, unless a shift is the cause.
@@ -109,23 +111,53 @@ class Stepper:
             else jet * 0
             for jet, image in zip(ode.rates, self.images[1:], strict=True)
         ]
-        self.jet: Values = {}
+        start = map(self.number, [problem.points[0], *problem.start])
+        self.jet: Values = dict(zip(self.variables, start, strict=True))
 
-    def run(self, points: Floats, jets: Floats) -> tuple[int, str]:
-        """Fill the columns of `jets`. Returns how many are filled, and why no more are."""
-        start = map(self.number, [points[0], *jets[:, 0]])
-        self.jet = dict(zip(self.variables, start, strict=True))
-        stride, tiny = (points[1] - points[0]) / 64, self.tol * abs(points[-1] - points[0])
-        for kept, goal in enumerate(points[1:], 1):
-            while self.jet[self.ode.x] != goal:
+    def outcome(self, most_steps: float = math.inf) -> OdeOutcome | None:
+        """None if it takes more steps than these, or seems about to."""
+        points, forecast = self.problem.points, Forecast(self.problem)
+        stops = np.append(self.problem.jumps.mean(axis=1), self.problem.peaks)
+        apart = np.abs(stops - points[_nearest(points, stops)]) > 1e-14 * np.abs(points).max()
+        stops = stops[apart & (points.min() < stops) & (stops < points.max())]
+        if len(points) + len(stops) > most_steps:
+            return None
+        jets = np.full((len(self.ode.rates), len(points)), np.nan)
+        jets[:, 0], kept, failure, passed = self.problem.start, 1, "", [self.problem.start]
+        goals = np.union1d(points, stops)[:: int(self.problem.direction)]
+        span, place = abs(points[-1] - points[0]), float(points[0])
+        stride = (goals[1] - goals[0]) / 64
+        for goal in goals[1:]:
+            while self.jet[self.ode.x] != goal and not failure:
                 try:
-                    stride = self.advance(goal, stride, tiny)
+                    if not (stride := self.advance(goal, stride, self.problem.tol * span)):
+                        failure = "the step vanished, as at a blow-up or where the graph turns over"
                 except (Singular, ZeroDivisionError):
-                    return kept, "the moving frame ceased to exist; try a smaller group"
-                if not stride:
-                    return kept, "the step vanished, as at a blow-up or where the graph turns over"
-            jets[:, kept] = [float(self.jet[jet]) for jet in self.ode.rates]
-        return len(points), ""
+                    failure = "the moving frame ceased to exist; try a smaller group"
+                place = float(self.jet[self.ode.x])
+                passed.append(np.array([self.jet[jet] for jet in self.ode.rates], float))
+                failure = failure or forecast.failure(_COST * self.steps, place)
+                # After a fifth of the steps, a fiftieth of the way should be done.
+                behind = self.steps > most_steps / 5 and abs(place - points[0]) < span / 50
+                if self.steps > most_steps or behind:
+                    return None
+            if failure:
+                break
+            if goal == points[kept]:
+                jets[:, kept], kept = passed[-1], kept + 1
+        typical = np.median(np.abs(passed), axis=0)
+        return OdeOutcome(
+            jets=jets,
+            kept=kept,
+            place=place,
+            steps=self.steps,
+            method="in a moving frame.",
+            typical=typical,
+            noise=np.full(len(jets), _ROUNDING * self.steps * typical.max()),
+            failure=failure,
+            in_frame=True,
+            singular=bool(failure),
+        )
 
     def advance(self, goal: float, stride: float, tiny: float) -> float:
         """Take one step of about `stride` toward `goal`. Returns the next stride, or 0."""
@@ -136,18 +168,19 @@ class Stepper:
         place, pace = map(float, self.at(local | offsets, self.images[0], self.pace))
         state = np.array(self.at(local | offsets, *self.images[1:]), float)
         noise = np.abs(np.array(self.at(local | offsets, *self.noises), float))
-        constants = np.array([*offsets.values(), *self.parameters.values()], float)
-        if not self.steps and not np.isfinite(self.method.rates(place, state, constants)).all():
-            raise InputError("The equation is not finite at the initial values.")
+        constants = list(map(float, [*offsets.values(), *self.parameters.values()]))
+        rates = self.method.rates([place, *state.tolist(), *constants])
+        if not self.steps and not np.isfinite(rates).all():
+            raise InputError(NOT_FINITE_AT_THE_START)
 
         now, left = float(self.jet[x]), float(goal - self.jet[x])
         span, landing = stride * pace, False
         with contextlib.suppress(Singular):  # the frame may end before the goal
-            reach = float(
+            to_goal = float(
                 self.at(local | offsets | {x: goal - origin[x]}, self.images[0])[0] - place
             )
-            if landing := abs(left) < 2 * abs(stride) and 0 < reach / span < 1.01:
-                span = reach
+            if landing := abs(left) < 2 * abs(stride) and 0 < to_goal / span < 1.01:
+                span = to_goal
         for _ in range(2000):
             end, error = self.method.step(
                 place, state, constants, span, noise, abs(span / pace) < tiny
@@ -174,8 +207,6 @@ class Stepper:
         return 0.0
 
     def at(self, values: Values, *exprs: Expr) -> list[Number]:
-        if not self.frame.offsets:  # the formulas are then the identity's, and need no digits
-            return [values.get(expr, 1.0 if expr == 1 else 0.0) for expr in exprs]
         return list(map(Point(self.arithmetic, (values | self.parameters).__getitem__), exprs))
 
     def offsets_at(self, jet: Values) -> Values:
@@ -201,11 +232,24 @@ class Stepper:
         raise Singular
 
     def back(self, end: list[Number], offsets: Values, origin: Values) -> tuple[Values, float]:
-        """The user's jet, and the rate of the user's x by the frame's."""
+        """The user's jet, and the rate of the user's x by the frame's.
+
+        Far from the identity, the formula of the inverse may leave its branch. That is `Singular`.
+        """
         jet = dict(zip(self.variables, map(self.number, end), strict=True))
         try:
             *values, pace = self.at(jet | offsets, *self.inverses, self.inverse_pace)
         except Singular:
             nudged = {s: value + value * _NUDGE for s, value in offsets.items()}
             *values, pace = self.at(jet | nudged, *self.inverses, self.inverse_pace)
+        else:
+            moved = dict(zip(jet, values, strict=True)) | offsets
+            for again, variable in zip(self.at(moved, *self.point_images), self.point, strict=True):
+                if abs(again - jet[variable]) > 1e-20 * (abs(jet[variable]) + 1):
+                    raise Singular
         return {v: value + origin[v] for v, value in zip(jet, values, strict=True)}, float(pace)
+
+
+def _nearest(points: Floats, places: Floats) -> Indices:
+    order = np.argsort(points)
+    return order[np.interp(places, points[order], np.arange(len(points))).round().astype(int)]
