@@ -152,7 +152,8 @@ def check_closure(chart: Chart, draws: Draws) -> Verdict:
     parameters = chart.parameters_in(*images)
     places = [place for symbol in parameters for place in chart.parameters[symbol].place]
     formulas = [*images, *places, *map(chart.identity, parameters)]
-    arithmetic = ranking_arithmetic(chart.is_exact or has_residues(*formulas))
+    constants = [symbol for symbol in parameters if not chart.parameters[symbol].at]
+    arithmetic = ranking_arithmetic(chart.is_exact or has_residues(*formulas, free=constants))
     results = ranks(arithmetic, POINTS)
     single, (_, double, witness) = max(r[0] for r in results), max(results, key=lambda r: r[1])
     how = f"ranks in {arithmetic} at {POINTS} random points"

@@ -89,7 +89,7 @@ class RandomElement:
             if symbol not in chart.parameters:
                 return point(symbol)
             place = tuple(_label(point(a)) for a in chart.parameters[symbol].place)
-            key = (self.label, symbol, place)
+            key = (self.label, symbol.name, place)  # a name is hashed far sooner than a symbol
             value = without_gradient(point(chart.identity(symbol))) + self.shift(key, arithmetic)
             return Dual(value, {key: arithmetic.number(Fraction(1))}) if self.dual else value
 

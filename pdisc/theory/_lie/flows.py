@@ -233,7 +233,7 @@ def _by_substitution(tower: Tower, rates: Rates) -> Images | None:
     """Solve one equation that is rational in exp(k*z), or in a tangent, for that function."""
     variable, rate = next(iter(rates.items()))
     kinds = _kinds(tower, rate, variable)
-    if len(rates) > 1 or not (kinds == {"exp"} or kinds <= {"cos", "sin"}):
+    if len(rates) > 1 or kinds not in ({"exp"}, {"cos"}, {"sin"}, {"cos", "sin"}):
         return None
     if kinds == {"exp"}:
         index = max(i for i in rate.variables() if variable in tower.members[i].symbols)

@@ -122,6 +122,7 @@ def test_one_generator_may_hold_several_functions():
         ([{"x": "f(t)"}, {"u": "x"}], pdisc.InputError, r"f\(t\) d/du, which is missing"),
         ([{"t": "f(t)", "u": "f''(t)"}], pdisc.InputError, "do not close"),
         ([{"t": "1"}, {"x": "u", "u": "sin(x)"}], UndecidedError, r"generator 2, u d/dx \+ sin"),
+        ([{"t": "1", "x": "exp(t^3)"}], UndecidedError, "Cannot integrate the flow"),
         ([{"x": "f(t)^2"}], pdisc.InputError, "linear in its arbitrary functions"),
         ([{"x": "exp(f(t))"}], pdisc.InputError, "linear in its arbitrary functions"),
         ([{"y": "1"}], pdisc.InputError, "the variables are x, t, u"),
