@@ -25,7 +25,8 @@ from .stencils import difference, largest_symbol
 _MODEL_NODES = 40
 _MOST_ROWS = 16  # of a model; its eigenvalues take a second
 _NO_GROWTH = 1e-6  # over the spectral radius: rounding moves a double eigenvalue by 1e-8
-_WAYS = (0, 0), (0, 0.3), (0, 1), (14, 0.3), (14, 1)  # extra nodes and damping, the least first
+# Extra nodes and damping, the least first. Waves of second order need the nodes, and no damping.
+_WAYS = (0, 0), (0, 0.3), (0, 1), (4, 0), (8, 0), (14, 0), (14, 0.3), (14, 1)
 
 
 class Choice(NamedTuple):
@@ -75,7 +76,7 @@ def stable_closure(
 @lru_cache(maxsize=256)
 def _changes_of_ghosts(graphs: Graphs, closure: Closure) -> tuple[list[Value], list[Value]]:
     """With the cells that they read."""
-    changes = tangents(graphs.ghosts(closure), set())
+    changes = tangents(graphs.ghosts(closure), graphs.guesses)
     return changes, cells_in(changes)
 
 

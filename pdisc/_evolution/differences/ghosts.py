@@ -18,7 +18,7 @@ from pdisc._runtime.errors import InputError
 from .rates import Jet, Rates
 from .stencils import extension
 
-_NEWTON_STEPS = 12  # for a nonlinear condition
+_NEWTON_STEPS = 10  # for a nonlinear condition
 
 
 class Closure(NamedTuple):
@@ -54,24 +54,35 @@ class Wall:
             {jet: differentiate(expr, jet) for jet in form.jets_in(expr)}
             for expr in self.conditions
         ]
+        # A row takes about half as many conditions as the order of its highest derivative.
+        room = [0] * len(form.rows)
+        for row, order in (jet for slopes in form.slopes for jet in slopes):
+            room[row] = max(room[row], (order + 1) // 2)
         self.freed: list[Jet] = []
         for slopes in self.slopes:
             if not (free := [self.jets[s] for s in slopes if self.jets[s] not in self.freed]):
                 raise InputError(f"The conditions {text(list(conditions))} are not independent.")
-            self.freed.append(max(free, key=lambda jet: (jet[1], form.rows[jet[0]][1])))
+            row, order = max(free, key=lambda jet: (room[jet[0]] > 0, jet[1], form.rows[jet[0]][1]))
+            self.freed.append((row, order))
+            room[row] -= 1
         # A condition on a derivative of order k loses k orders, and the solution gains one back.
         # Odd derivatives lose more: they carry a sawtooth away from the wall, and carry it fast.
         lost = max([form.order - 1 if form.order % 2 else 0, *(k for _, k in self.freed)])
         self.degree = max(closure.order + lost - 1, form.order)
 
-    def ghosts(self) -> list[Value]:
-        """For each row, its values at the wall and at `halo - 1` nodes beyond."""
+    def ghosts(self, guesses: set[Value]) -> list[Value]:
+        """For each row, its values at the wall and at `halo - 1` nodes beyond.
+
+        Adds Newton's last guesses to the set. The slopes of the result do not depend on theirs.
+        """
         amounts = dict.fromkeys(self.freed, ZERO)
         is_linear = not any(self.form.jets_in(*slopes.values()) for slopes in self.slopes)
         for a, k in self.freed:
             if k == 1 and not is_linear:  # a first guess
                 amounts[a, k] = self.inner(a, 1) - self.inner(a, 0)
-        for _ in range(1 if is_linear else _NEWTON_STEPS):
+        for step in range(1 if is_linear else _NEWTON_STEPS):
+            if step == _NEWTON_STEPS - 1:
+                guesses.update(amounts.values())
             changes = self._newton_step(amounts)
             amounts = {jet: amounts[jet] - changes[jet] for jet in amounts}
         for a, k in () if is_linear else self.freed:

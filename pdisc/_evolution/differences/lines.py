@@ -111,6 +111,7 @@ class Graphs:
                 f"At order {order}, this equation's differences reach over {self.halo} nodes, "
                 f"which is more than {WIDEST_HALO}. Lower the order."
             )
+        self.guesses: set[Value] = set()
         self.ghosts = cache(self._ghosts)
 
     def signed(self, value: Value) -> Value:
@@ -182,7 +183,7 @@ class Graphs:
         return total
 
     def _ghosts(self, closure: Closure) -> list[Value]:
-        return [value for side in (0, 1) for value in self._wall(side, closure).ghosts()]
+        return [value for side in (0, 1) for value in self._wall(side, closure).ghosts(self.guesses)]
 
     def _wall(self, side: int, closure: Closure) -> Wall:
         form, geometry, conditions = self.form, self.geometry, self.conditions[side]
@@ -300,7 +301,7 @@ class Graphs:
             Kind.MEASURE: self._measures([cell(1, a) for a in self.rows], 0),
         }
         if self.walls:
-            lines[Kind.GHOST_TANGENT] = tangents(self.ghosts(closure), set())
+            lines[Kind.GHOST_TANGENT] = tangents(self.ghosts(closure), self.guesses)
         return lines
 
     def _look(self) -> list[Value]:

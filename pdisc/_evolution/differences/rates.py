@@ -143,11 +143,11 @@ class Rates:
         for condition in conditions:
             found.append(condition)
             while self._has_later_rows(condition, differenced):
-                by_chain_rule = (
+                by_chain_rule = [
                     differentiate(condition, rate_of_call(symbol, k)) * rate_of_call(symbol, k + 1)
                     for symbol in called
                     for k in range(2)
-                )
+                ]
                 derivative = sympy.Derivative(condition, self.t)
                 condition = carried_out(derivative, equations.dependent, equations.independent)
                 condition += sympy.Add(*by_chain_rule)
