@@ -178,11 +178,12 @@ class Rounded(Arithmetic):
         return self._joined(total, unit)
 
     def product(self, factors: Sequence[Number]) -> Number:
-        mantissa, exponent = 1, 0
+        mantissa, exponent, longest = 1, 0, 3 * self._bits
         for size, shift in map(self._apart, factors):
-            if (extra := mantissa.bit_length() - self._bits - _ROUNDING_BITS) > 0:
-                mantissa, exponent = mantissa >> extra, exponent + extra
-            mantissa, exponent = mantissa * size, exponent + shift
+            mantissa *= size
+            exponent += shift
+            if mantissa.bit_length() > longest:
+                mantissa, exponent = mantissa >> self._bits, exponent + self._bits
         return self._joined(mantissa, exponent)
 
     def power(self, base: Number, exponent: int) -> Number:

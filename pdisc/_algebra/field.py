@@ -30,6 +30,7 @@ from .polynomial import (
 
 Factors = dict[Polynomial, int]
 _MOST_FACTORED_TERMS = 60
+_PASSES = 16  # over the terms of a sum, that dividing and factoring it take
 _HIGHEST_POWER = 100_000  # of a factor. Only a power of a power goes beyond it.
 
 
@@ -129,6 +130,8 @@ class FactoredField:
             total.update(expanded)
             total.update(sums)
         numerator = Polynomial(without_zeros(total))
+        if _PASSES * len(numerator) > self.budget:
+            raise TooLarge
         divisors = [factor for factor, power in common.items() if power < 0 and len(factor) > 1]
         reduced = self.from_polynomial(numerator, divisors, split)
         return self.multiply([Factored(Fraction(1, scale), common), reduced])

@@ -83,13 +83,16 @@ def read_equations(
     """
     unknowns = () if dependent is None else name_list("dependent", dependent)
     variables = () if independent is None else name_list("independent", independent)
-    declared = (*unknowns, *variables, *parameters)
+    declared = {*unknowns, *variables, *parameters}
     written = [
         to_sympy(formula, functions=True, declared=declared, allow_complex=allow_complex)
         for formula in formula_list(formulas)
     ]
     if not functions:
-        written = list(map(without_shorthands, written))
+        # A call such as y0(t) is no Bessel function if it is differentiated, or named as unknown.
+        derivatives = [part for expr in written for part in parts(expr) if part.is_Derivative]
+        own = {*unknowns, *(d.expr.name for d in derivatives if isinstance(d.expr, AppliedUndef))}
+        written = [without_shorthands(expr, own) for expr in written]
     if not written:
         raise InputError("The list of equations is empty.")
     if stray := sorted(str(node) for expr in written for node in nodes(expr)):
@@ -151,7 +154,7 @@ def read_parts(
     constants = (*parameters, *(name for name, _, _ in equations.parts), *equations.parameters)
     declared = (*unknowns, *variables, *constants)
     expr = to_sympy(formula, functions=True, declared=declared, allow_complex=True)
-    expr = _in_jets(expr if functions else without_shorthands(expr), unknowns, variables)
+    expr = _in_jets(expr if functions else without_shorthands(expr, unknowns), unknowns, variables)
     usual = {common_spelling(name): sympy.Symbol(name) for name in constants}
     if "i" not in declared:
         usual["i"] = UNIT

@@ -1,5 +1,6 @@
 """The several ways to write one thing: pasted signs, Greek letters, and names in a subscript."""
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping
@@ -17,6 +18,8 @@ _ALPHABET = (
 _GREEK = {0x3B1 + place: name for place, name in enumerate(_ALPHABET.split())} | {
     0x391 + place: name.title() for place, name in enumerate(_ALPHABET.split())
 }
+_WORDS = {*_GREEK.values(), "time"} - {"pi"}  # that a subscript may hold
+_LONGEST_SUBSCRIPT = 200  # characters, within which longer names are looked for
 # Python reserves "lambda", so programs write SymPy's "lamda" or PEP 8's "lambda_".
 _VARIANTS = re.compile(r"lamda|lambda_$|var(?=epsilon|theta|phi|rho|sigma|kappa)")
 _SIGNS = {
@@ -80,7 +83,9 @@ def split_subscript(subscript: str, known: Collection[str] = ()) -> list[str]:
 
     A variable is a known name, a Greek one or a letter, and may end in digits. The longest wins.
     """
-    words = {*known, *_GREEK.values(), "time"} - {"pi"}
-    choices = "|".join(map(re.escape, sorted(words, key=len, reverse=True)))
-    parts = re.findall(rf"(?:{choices}|[^\W\d_])\d*", subscript)
+    spans = itertools.combinations(range(min(len(subscript), _LONGEST_SUBSCRIPT) + 1), 2)
+    pieces = {subscript[start:end] for start, end in spans}
+    words = sorted((w for w in pieces if w in known or w in _WORDS), key=lambda w: (-len(w), w))
+    choices = "|".join([*map(re.escape, words), r"[^\W\d_]"])
+    parts = re.findall(rf"(?:{choices})\d*", subscript)
     return parts if "".join(parts) == subscript else []

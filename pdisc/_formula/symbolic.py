@@ -228,13 +228,13 @@ def _indicator(condition: sympy.Basic) -> sympy.Expr:
     return CLASSES.heaviside(excess) * sympy.sign(excess)
 
 
-def without_shorthands(expr: sympy.Expr) -> sympy.Expr:
-    """Write out calls such as ``j0(x)`` that were read as arbitrary functions."""
+def without_shorthands(expr: sympy.Expr, kept: Collection[str] = ()) -> sympy.Expr:
+    """Write out calls such as ``j0(x)`` that were read as arbitrary functions, but for `kept` ones."""
     return expr.replace(
         lambda part: isinstance(part, AppliedUndef) and part.name in SHORTHANDS,
         lambda call: (
             entry_at(SHORTHANDS[call.name], *call.args)
-            if len(call.args) == parser.arity(call.name)
+            if len(call.args) == parser.arity(call.name) and call.name not in kept
             else call
         ),
     )
