@@ -9,8 +9,9 @@ A formula that comes out as zero is zero. One that does not may still be, so onl
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 
 import sympy
@@ -66,6 +67,8 @@ class NormalForm(FactoredField):
         self._indices: dict[Expr, int] = {}
         self._positive: set[int] = set()
         self._facts: list[tuple[Polynomial, set[Polynomial], int]] = []
+        # The variables of the cosine and sine, by the angle's factors and then by its number.
+        self._angles: dict[object, dict[Fraction, tuple[int, int]]] = {}
         self._converted: dict[Expr, Factored] = {}
         self._writer, self._bessel = Writer(self.generators), BesselBasis()
 
@@ -374,8 +377,12 @@ class NormalForm(FactoredField):
                 turns += [self._turn(term.times(1 if number > 0 else -1))] * abs(int(number))
             else:
                 rest.append(term.times(number))
-        c, s = self._turn(self.add(rest))
-        for dc, ds in turns:
+        return self._composed([self._turn(self.add(rest)), *turns])
+
+    def _composed(self, turns: Sequence[tuple[Factored, Factored]]) -> tuple[Factored, Factored]:
+        """Return the cosine and the sine of a sum of angles, from those of each."""
+        c, s = turns[0]
+        for dc, ds in turns[1:]:
             c, s = (
                 self.add([self.multiply([c, dc]), self.multiply([s, ds]).times(-1)]),
                 self.add([self.multiply([s, dc]), self.multiply([c, ds])]),
@@ -394,9 +401,23 @@ class NormalForm(FactoredField):
             return c, self.multiply([z, c])
         if function is asin:
             return self.root(self.add([ONE, self.power(z, 2).times(-1)]), Fraction(1, 2)), z
-        c, (s, index) = self._opaque(cos, angle)[0], self._opaque(sin, angle)
-        self.relations[index] = (2, self.add([ONE, self.power(c, 2).times(-1)]))
-        return c, s
+        multiples = self._angles.setdefault(frozenset(angle.factors.items()), {})
+        if angle.coefficient not in multiples:
+            (c, cosine), (s, sine) = self._opaque(cos, angle), self._opaque(sin, angle)
+            self.relations[sine] = (2, self.add([ONE, self.power(c, 2).times(-1)]))
+            multiples[angle.coefficient] = cosine, sine
+            self._relate_multiples(multiples)
+        cosine, sine = multiples[angle.coefficient]
+        return single(variable(cosine)), single(variable(sine))
+
+    def _relate_multiples(self, multiples: dict[Fraction, tuple[int, int]]) -> None:
+        """Once both are met, sums write the cosine and sine of n*z in those of z."""
+        for small, large in itertools.combinations(sorted(multiples), 2):
+            count, is_related = large / small, multiples[large][0] in self.relations
+            if count.denominator == 1 and count <= _ANGLE_MULTIPLE and not is_related:
+                c, s = (single(variable(index)) for index in multiples[small])
+                cosine, sine = self._composed([(c, s)] * int(count))
+                self.relations |= {multiples[large][0]: (1, cosine), multiples[large][1]: (1, sine)}
 
 
 def require_real(expr: Expr) -> None:

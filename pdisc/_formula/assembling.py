@@ -19,8 +19,8 @@ _REMEMBERED = 1 << 15
 
 
 @cache
-def _class_key(kind: type) -> tuple[int, str]:
-    name, known = kind.__name__, ordering_of_classes
+def _class_key(name: str) -> tuple[int, str]:
+    known = ordering_of_classes
     return (known.index(name) if name in known else len(known)), name
 
 
@@ -29,16 +29,16 @@ def _key(expr: Basic) -> tuple[Any, ...]:
     """Sorts as `Basic.compare` does."""
     content = expr._hashable_content()  # noqa: SLF001
     keys = [_key(part) if isinstance(part, Basic) else part for part in content]
-    return _class_key(type(expr)), len(content), *keys
+    return _class_key(type(expr).__name__), len(content), *keys
 
 
-def _assembled(head: type[Add | Mul], number: Expr, others: list[Expr]) -> Expr:
+def _assembled(head: Any, number: Expr, others: list[Expr]) -> Expr:
     others.sort(key=_key)
     return _shared(head, *others) if number is head.identity else _shared(head, number, *others)
 
 
 @lru_cache(maxsize=_REMEMBERED)
-def _shared(head: type[Add | Mul], *arguments: Expr) -> Expr:
+def _shared(head: Any, *arguments: Expr) -> Expr:
     """Equal expressions that are one object are compared at once."""
     return head._from_args(arguments, is_commutative=True)  # noqa: SLF001
 

@@ -71,3 +71,21 @@ def test_written_formulas_are_as_sympy_would_build_them(left, right):
     for part in sympy.preorder_traversal(expr):
         if part.is_Mul or part.func is sympy.exp:
             assert part.func(*part.args) == part
+
+
+@pytest.mark.parametrize(
+    ("formula", "is_zero"),
+    [
+        ("sin(2*x) - 2*sin(x)*cos(x)", True),
+        ("cos(4*x) - 1 + 8*sin(x)^2*cos(x)^2 + sin(2*x)^2 - 1 + cos(2*x)^2", True),
+        ("1/sin(x*y) - 1/(2*sin(x*y/2)*cos(x*y/2))", True),
+        ("sin(2*x) - 2*sin(x)", False),
+    ],
+)
+def test_multiples_of_an_angle_are_related_in_either_order(formula, is_zero):
+    expr = S(formula)
+    for step in (1, -1):
+        form = NormalForm()
+        for call in sorted(expr.atoms(sympy.Function), key=str)[::step]:
+            form.convert(call)
+        assert (not form.convert(expr)) is is_zero

@@ -62,6 +62,12 @@ def test_derivatives_tell_the_variables(formulas, dependent, independent, parame
     ]
 
 
+def test_an_unknown_may_have_the_short_name_of_a_bessel_function():
+    y0, y1, j0 = (sympy.Function(name)(t) for name in ("y0", "y1", "j0"))
+    read = read_equations([y0.diff(t) - y1, y1.diff(t) - j0 * y0], functions=False)
+    assert read.exprs == (to_sympy("y0_t - y1"), to_sympy("y1_t - besselj(0, t)*y0"))
+
+
 def test_chain_rule_agrees_with_sympy():
     flux = F(u**2) * u.diff(x) / sympy.sqrt(1 + x * u)
     text = read_equations("u_t = (F(u^2)*u_x/sqrt(1 + x*u))_xt").exprs[0]

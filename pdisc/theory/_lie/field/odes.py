@@ -10,10 +10,10 @@ from sympy import Symbol
 from .linear import Echelon, dependencies
 from .ratio import ONE, ZERO, OutsideField, Ratio, cleared, number
 from .solving import HALF, antiderivative, combined, is_evidently_positive, monomials, square_root
-from .tower import Derivation, Tower
+from .tower import Differentiator, Tower
 
 
-def derivatives(value: Ratio, derivation: Derivation, count: int) -> list[Ratio]:
+def successive_derivatives(value: Ratio, derivation: Differentiator, count: int) -> list[Ratio]:
     """Return a value and its derivatives, `count` in all."""
     found = [value]
     while len(found) < count:
@@ -21,11 +21,13 @@ def derivatives(value: Ratio, derivation: Derivation, count: int) -> list[Ratio]
     return found
 
 
-def wronskian(solutions: Sequence[Ratio], derivation: Derivation) -> list[dict[int, Ratio]]:
-    return [dict(enumerate(derivatives(y, derivation, len(solutions)))) for y in solutions]
+def wronskian(solutions: Sequence[Ratio], derivation: Differentiator) -> list[dict[int, Ratio]]:
+    return [
+        dict(enumerate(successive_derivatives(y, derivation, len(solutions)))) for y in solutions
+    ]
 
 
-def forcing_weights(solutions: Sequence[Ratio], derivation: Derivation) -> dict[int, Ratio]:
+def forcing_weights(solutions: Sequence[Ratio], derivation: Differentiator) -> dict[int, Ratio]:
     """Return w such that the sum of y[i] * integral(w[i] * f) solves the equation forced by f.
 
     This is Lagrange's variation of constants.
@@ -33,7 +35,7 @@ def forcing_weights(solutions: Sequence[Ratio], derivation: Derivation) -> dict[
     return Echelon(wronskian(solutions, derivation)).add({len(solutions) - 1: ONE}) or {}
 
 
-def basis(operator: Sequence[Ratio], derivation: Derivation, variable: Ratio) -> list[Ratio]:
+def basis(operator: Sequence[Ratio], derivation: Differentiator, variable: Ratio) -> list[Ratio]:
     """Return a basis of the solutions of a[0]*y + a[1]*y' + ... = 0, where the last a is 1."""
     tower, order = derivation.tower, len(operator) - 1
     if not order:
@@ -46,7 +48,7 @@ def basis(operator: Sequence[Ratio], derivation: Derivation, variable: Ratio) ->
             return found
         first = _rational_solution(operator, derivation, variable)
     # D'Alembert's reduction of order: the others are the first times an integral.
-    rates = derivatives(first, derivation, order + 1)
+    rates = successive_derivatives(first, derivation, order + 1)
     lower = [
         sum(
             (number(math.comb(j, k)) * operator[j] * rates[j - k] for j in range(k, order + 1)),
@@ -64,7 +66,7 @@ def _bottom(operator: Sequence[Ratio]) -> Ratio:
 
 
 def _by_exponentials(
-    operator: Sequence[Ratio], derivation: Derivation, variable: Ratio
+    operator: Sequence[Ratio], derivation: Differentiator, variable: Ratio
 ) -> list[Ratio]:
     """Solve an equation that has constant coefficients in s = integral(1/w), for y/g.
 
@@ -112,17 +114,27 @@ def roots(tower: Tower, polynomial: Ratio, symbol: int) -> list[tuple[Ratio, Rat
     return found
 
 
-def _rational_solution(operator: Sequence[Ratio], derivation: Derivation, variable: Ratio) -> Ratio:
+def _rational_solution(
+    operator: Sequence[Ratio], derivation: Differentiator, variable: Ratio
+) -> Ratio:
     """Guess a polynomial, or one over the coefficients' common bottom."""
     tower, bottom = derivation.tower, _bottom(operator)
     for divisor in dict.fromkeys([ONE, bottom]):
         terms = monomials(tower, tower.varying(derivation), variable**2 * divisor, bottom)
         guesses = [term / divisor for term in terms]
         images = [
-            {0: combined(dict(enumerate(operator)), derivatives(guess, derivation, len(operator)))}
+            {
+                0: combined(
+                    dict(enumerate(operator)),
+                    successive_derivatives(guess, derivation, len(operator)),
+                )
+            }
             for guess in guesses
         ]
         for place, weights in enumerate(dependencies(images, tower.varying(derivation))):
             if weights is not None:
                 return guesses[place] - combined(weights, guesses)
     raise OutsideField("A differential equation was not solved.")
+
+
+derivatives = successive_derivatives

@@ -15,7 +15,7 @@ from .gcd import grouped
 from .linear import dependencies
 from .ratio import ONE, ZERO, OutsideField, Ratio, number, rationalized
 from .signs import positive
-from .tower import Derivation, Tower
+from .tower import Differentiator, Tower
 
 _MAX_NESTING = 8  # of the functions that are undone around a symbol
 _MAX_CANDIDATES = 150  # in an ansatz; textbook integrals need a few dozen
@@ -68,7 +68,7 @@ def _undone(tower: Tower, kind: str, value: Ratio) -> Ratio:
     return sine if kind == "asin" else sine / cosine
 
 
-def antiderivative(value: Ratio, derivation: Derivation, variable: Ratio) -> Ratio:
+def antiderivative(value: Ratio, derivation: Differentiator, variable: Ratio) -> Ratio:
     """Integrate in a `variable` whose derivative is 1, or raise `OutsideField`.
 
     Polynomials are integrated by parts. For the rest this is the heuristic of Risch and Norman:
@@ -102,7 +102,7 @@ def combined(weights: Mapping[int, Ratio], values: Sequence[Ratio]) -> Ratio:
     return sum((weight * values[place] for place, weight in weights.items()), ZERO)
 
 
-def is_polynomial(value: Ratio, derivation: Derivation) -> bool:
+def is_polynomial(value: Ratio, derivation: Differentiator) -> bool:
     """Tell whether differentiating again and again is sure to end in zero."""
     tower = derivation.tower
     return not derivation(tower.whole(value.bottom)) and not any(
@@ -112,7 +112,7 @@ def is_polynomial(value: Ratio, derivation: Derivation) -> bool:
     )
 
 
-def _logarithms(factor: Ratio, derivation: Derivation, variable: Ratio) -> list[Ratio]:
+def _logarithms(factor: Ratio, derivation: Differentiator, variable: Ratio) -> list[Ratio]:
     """Return the logarithm of a factor and, if it is a quadratic, the angle of its roots."""
     tower, slope = derivation.tower, derivation(factor)
     found = [tower.log(factor)]

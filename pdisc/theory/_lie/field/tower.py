@@ -128,7 +128,7 @@ class Tower:
     def symbols_in(self, *values: Ratio) -> set[int]:
         return {s for value in values for i in value.variables() for s in self.members[i].symbols}
 
-    def varying(self, derivation: Derivation) -> list[int]:
+    def varying(self, derivation: Differentiator) -> list[int]:
         return [index for index in range(len(self.members)) if derivation.of_member(index)]
 
     def depending_on(self, symbols: Collection[int]) -> list[int]:
@@ -382,9 +382,9 @@ class Tower:
 
     # Calculus.
 
-    def along(self, symbol: int) -> Derivation:
+    def along(self, symbol: int) -> Differentiator:
         """Return the partial derivative in a symbol."""
-        return Derivation(self, lambda other: ONE if other == symbol else ZERO)
+        return Differentiator(self, lambda other: ONE if other == symbol else ZERO)
 
     def substitution(self, values: Mapping[int, Ratio]) -> Callable[[Ratio], Ratio]:
         """Return the map that puts values for some symbols, inside functions too."""
@@ -464,7 +464,7 @@ def _split_number(term: Ratio) -> tuple[Fraction, Ratio]:
     return multiple, term / number(multiple)
 
 
-class Derivation:
+class Differentiator:
     """A derivative on the tower, given by the `rate` of each symbol and the chain rule."""
 
     def __init__(self, tower: Tower, rate: Callable[[int], Ratio]) -> None:
@@ -490,3 +490,6 @@ class Derivation:
         if value.bottom.terms == UNIT.terms:
             return rate
         return (rate - value * self._of_polynomial(value.bottom)) * Ratio(UNIT, value.bottom)
+
+
+Derivation = Differentiator
