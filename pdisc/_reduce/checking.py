@@ -6,7 +6,6 @@ import contextlib
 import functools
 import random
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import sympy
 from sympy import Expr, Symbol
@@ -14,39 +13,16 @@ from sympy.core.function import AppliedUndef
 
 from pdisc._formula.building import UNIT
 from pdisc._formula.equations import Equations
-from pdisc._formula.numeric import CompiledFormula
-from pdisc._formula.printing import brief
-from pdisc._formula.symbolic import as_text, differentiate, leaves, nodes, parts, substitute
+from pdisc._formula.symbolic import differentiate, leaves, parts, substitute
 from pdisc._runtime.errors import InputError, UndecidedError
 from pdisc._runtime.time_limit import work_limit
-from pdisc.theory._lie.field.tidying import adjoin_unit
+from pdisc.theory._lie.field.tidying import adjoin_unit, composed
 from pdisc.theory._lie.field.tower import Tower, in_tower
 
 _WORK_OF_AN_IDENTITY = 2_000_000
 _ATTEMPTS, _ENOUGH_POINTS = 40, 4
 _RANGES = ((0, 1), (0, 5), (-1, 1), (0, 0.1), (-5, 5))
 _OPAQUE = (AppliedUndef, sympy.Derivative, sympy.Subs, sympy.Integral)
-
-
-def composed(expr: Expr, values: Mapping[Expr, Expr]) -> Expr:
-    """As `substitute`, but also for a symbol in which a derivative or an integral is taken."""
-    if not expr.has(sympy.Derivative, sympy.Subs, sympy.Integral):
-        return substitute(expr, values)
-    # `subs` would also rename the t in t[n].
-    values = {leaf: leaf for leaf in nodes(expr)} | dict(values)
-    slots = {leaf: sympy.Dummy("xi") for leaf in values}
-    return expr.xreplace(slots).subs([(slots[leaf], value) for leaf, value in values.items()])
-
-
-def evaluated(expr: Expr, arrays: Mapping[Expr, Any], parameters: Mapping[str, Any]) -> Any:
-    """Return a formula's values, given arrays for some of its symbols and nodes."""
-    slots = {key: Symbol(f"argument{place}") for place, key in enumerate(arrays)}
-    if opaque := expr.atoms(AppliedUndef, sympy.Integral):
-        raise InputError(f"{brief(min(opaque, key=str))} has no values: write a formula for it.")
-    formula = as_text(substitute(expr, slots))
-    return CompiledFormula(formula, list(map(str, slots.values())), parameters, stored=True)(
-        *arrays.values()
-    )
 
 
 def failing(equations: Equations, formulas: Mapping[str, Expr]) -> Expr | None:

@@ -21,7 +21,7 @@ from pdisc.theory._lie.field.linear import Echelon, dependencies, scaled
 from pdisc.theory._lie.field.ratio import ONE, ZERO, OutsideField, Ratio, cleared, coefficients
 from pdisc.theory._lie.field.solving import HALF, combined
 from pdisc.theory._lie.field.tower import Tower
-from pdisc.theory._lie.flows import TIME, Field, flow
+from pdisc.theory._lie.flows import TIME, Rates, flow
 
 from .integrals import Quadrature
 
@@ -47,7 +47,7 @@ class Coordinates:
         """Return the symbol for what replaces a coordinate."""
         return self.tower.symbol(Symbol(f"<{self.tower.members[coordinate].expr}>"))
 
-    def changed(self, forward: Field, backward: Field) -> Coordinates:
+    def changed(self, forward: Rates, backward: Rates) -> Coordinates:
         """Replace some coordinates, given their successors' values in them, and theirs in those."""
         put, pull = self.tower.substitution(backward), self.tower.substitution(self.new)
         slots = {n: self.successor(c) if c in forward else c for n, c in self.slots.items()}
@@ -55,9 +55,9 @@ class Coordinates:
         old = {variable: put(value) for variable, value in self.old.items()}
         return replace(self, slots=slots, old=old, new={c: new[c] for c in slots.values()})
 
-    def across(self, fields: Sequence[Field]) -> list[Field]:
+    def across(self, fields: Sequence[Rates]) -> list[Rates]:
         """Return what is left of some fields across the orbits, free of the place along them."""
-        tower, symbols, found = self.tower, list(self.slots.values()), list[Field]()
+        tower, symbols, found = self.tower, list(self.slots.values()), list[Rates]()
         put = tower.substitution(self.old)
         jacobian = Echelon({v: tower.along(c)(x) for v, x in self.old.items()} for c in symbols)
         for field in fields:
@@ -72,7 +72,7 @@ class Coordinates:
         return found
 
 
-def flattened(start: Coordinates, fields: Sequence[Field], pivots: Sequence[str]) -> Coordinates:
+def flattened(start: Coordinates, fields: Sequence[Rates], pivots: Sequence[str]) -> Coordinates:
     """Use up the fields, the simplest first. `pivots` has the independent slots, best first."""
     coordinates = start
     while left := coordinates.across(fields):
@@ -81,12 +81,12 @@ def flattened(start: Coordinates, fields: Sequence[Field], pivots: Sequence[str]
     return coordinates
 
 
-def _complexity(field: Field) -> tuple[int, int]:
+def _complexity(field: Rates) -> tuple[int, int]:
     varying = sum(rate.as_number() is None for rate in field.values())
     return varying, sum(rate.size() for rate in field.values())
 
 
-def _straightened(coordinates: Coordinates, field: Field, free: Sequence[str]) -> Coordinates:
+def _straightened(coordinates: Coordinates, field: Rates, free: Sequence[str]) -> Coordinates:
     """Try each method with each pivot. The earlier methods give the formulas that books have."""
     methods: list[Callable[[_Orbit], None]] = [
         _Orbit.turn,
@@ -107,7 +107,7 @@ class _Orbit:
     """The characteristic equations of one field: the `rates` of coordinates in the pivot."""
 
     def __init__(
-        self, coordinates: Coordinates, field: Field, name: str, free: Sequence[str]
+        self, coordinates: Coordinates, field: Rates, name: str, free: Sequence[str]
     ) -> None:
         self.coordinates, self.tower, self.name = coordinates, coordinates.tower, name
         self.free = free
@@ -163,7 +163,7 @@ class _Orbit:
                 invariant = tower[self.coordinates.successor(c)]
                 self._change({c: tower[c] - others}, {c: invariant + others})
 
-    def _with_pivot(self) -> Field:
+    def _with_pivot(self) -> Rates:
         """Return the field on the pivot's block, with its denominators cleared."""
         slots = [self.coordinates.slots[name] for name in self.free]
         rates = {c: rate for c, rate in self.rates.items() if c in slots} or self.rates
@@ -171,20 +171,20 @@ class _Orbit:
         field = scaled({self.pivot: ONE, **self.rates}, speed)
         return {c: field[c] for c in self._block(field, self.pivot)}
 
-    def _block(self, field: Field, coordinate: int) -> list[int]:
+    def _block(self, field: Rates, coordinate: int) -> list[int]:
         """Return a coordinate with all those that its motion depends on."""
         block = [coordinate]
         for member in block:  # which grows
             block += sorted(self.tower.symbols_in(field[member]).intersection(field) - set(block))
         return block
 
-    def _change(self, forward: Field, backward: Field, speed: Ratio = ONE) -> None:
+    def _change(self, forward: Rates, backward: Rates, speed: Ratio = ONE) -> None:
         """`speed` is the rate of the old pivot in the new one."""
         put = self.tower.substitution(backward)
         self.rates = {c: put(r * speed) for c, r in self.rates.items() if c not in forward}
         self.coordinates = self.coordinates.changed(forward, backward)
 
-    def _by_flow(self, field: Field, only_turning: bool = False) -> None:
+    def _by_flow(self, field: Rates, only_turning: bool = False) -> None:
         """Let the flow take a point to a fixed value of the pivot, as a moving frame does."""
         tower, pivot, time = self.tower, self.pivot, self.tower.symbol(TIME)
         images = flow(tower, field)

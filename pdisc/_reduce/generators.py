@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 from sympy import Expr, Symbol
 
 from pdisc._formula.names import looks_like_derivative
-from pdisc._formula.printing import brief, equation, text
+from pdisc._formula.printing import brief, text
 from pdisc._formula.spelling import common_spelling
 from pdisc._formula.symbolic import euler_hint, names, nodes, substitute
 from pdisc._runtime.errors import InputError, suggestion
@@ -20,12 +20,12 @@ from pdisc.theory._lie.field.inverting import roots_in
 from pdisc.theory._lie.field.linear import Echelon, add_to, dependencies
 from pdisc.theory._lie.field.ratio import ZERO, Ratio
 from pdisc.theory._lie.field.tower import Tower
-from pdisc.theory._lie.flows import Field
+from pdisc.theory._lie.flows import Rates
 from pdisc.theory._lie.printing import Components, shown
 from pdisc.theory._lie.solutions import JetSpace, branches, essential
 from pdisc.theory._moving import read_formula
 
-from .conjugates import for_user
+from .conjugates import BAR, for_user
 from .coordinates import Coordinates
 
 Generator: TypeAlias = FormulaTable | VectorField
@@ -74,8 +74,8 @@ def read_at_point(
     )
 
 
-def as_fields(tower: Tower, generators: Sequence[Components]) -> list[Field]:
-    fields: list[Field] = []
+def as_fields(tower: Tower, generators: Sequence[Components]) -> list[Rates]:
+    fields: list[Rates] = []
     for place, components in enumerate(generators, 1):
         rates = {tower.symbol(variable): tower.convert(x) for variable, x in components.items()}
         fields.append({variable: rate for variable, rate in rates.items() if rate})
@@ -84,12 +84,15 @@ def as_fields(tower: Tower, generators: Sequence[Components]) -> list[Field]:
     return fields
 
 
-def described(tower: Tower, field: Field) -> str:
-    components = written(tower, field).items()
-    return brief(shown({for_user(v, {}): for_user(rate, {}) for v, rate in components}))
+def described(tower: Tower, field: Rates) -> str:
+    return brief(as_shown(written(tower, field)))
 
 
-def require_symmetries(space: JetSpace, exprs: Sequence[Expr], fields: Sequence[Field]) -> None:
+def as_shown(components: Components) -> Expr:
+    return shown({v: for_user(rate, {}) for v, rate in components.items() if BAR not in v.name})
+
+
+def require_symmetries(space: JetSpace, exprs: Sequence[Expr], fields: Sequence[Rates]) -> None:
     """Check Lie's condition: the prolonged field changes no equation on the solutions."""
     tower, marker = space.tower, space.marker().term()
     values = list(map(tower.convert, exprs))
@@ -117,7 +120,7 @@ def is_combination(
     return dependencies([{0: term} for term in (*usable, value)], varying)[-1] is not None
 
 
-def require_closure(tower: Tower, fields: Sequence[Field], variables: Iterable[int]) -> None:
+def require_closure(tower: Tower, fields: Sequence[Rates], variables: Iterable[int]) -> None:
     for (j, one), (k, other) in itertools.combinations(enumerate(fields, 1), 2):
         found = bracket(tower, one, other)
         if dependencies([*fields, found], tower.depending_on(set(variables)))[-1] is None:
@@ -129,7 +132,7 @@ def require_closure(tower: Tower, fields: Sequence[Field], variables: Iterable[i
 
 
 def starting_coordinates(
-    tower: Tower, fields: Sequence[Field], independent: Sequence[str], dependent: Sequence[str]
+    tower: Tower, fields: Sequence[Rates], independent: Sequence[str], dependent: Sequence[str]
 ) -> Coordinates:
     """Return the variables themselves, less the unknowns that invariance alone determines.
 
@@ -150,14 +153,16 @@ def starting_coordinates(
                 continue
             left = [name for name in dependent if name in slots]
             roots = [(n, r) for n in left[::-1] for r in roots_in(tower, condition, slots[n])]
+            if roots:
+                put = tower.substitution({slots.pop(roots[0][0]): roots[0][1]})
+                old = {variable: put(value) for variable, value in old.items()}
             if len(left) == 1 or not roots:
-                places_left = [equation(Symbol(name), tower.write(root)) for name, root in roots]
+                values = {u: tower.write(old[tower.symbol(Symbol(u))]) for u in dependent}
+                only = {u: for_user(value, {}) for u, value in values.items() if BAR not in u}
+                exception = f", but for {text(only)}" if roots else ""
                 raise InputError(
-                    f"There are no invariant solutions{', but for' * bool(roots)}"
-                    f"{' ' + text(places_left) if roots else ''}: the generators hold "
+                    f"There are no invariant solutions{exception}: the generators hold "
                     f"{described(tower, vertical)}, which moves the unknowns and not the "
                     "independent variables."
                 )
-            put = tower.substitution({slots.pop(roots[0][0]): roots[0][1]})
-            old = {variable: put(value) for variable, value in old.items()}
     return Coordinates(tower, slots, old, {symbol: tower[symbol] for symbol in slots.values()})

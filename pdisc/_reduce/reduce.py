@@ -6,18 +6,21 @@ import functools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, overload
 
-from sympy import Expr
+import sympy
+from sympy import Expr, Symbol
 
 from pdisc._derive.derivation import Derivation
 from pdisc._formula.building import UNIT
 from pdisc._formula.equations import Equations, Formulas, read_equations
 from pdisc._formula.names import Names, formula_list, name_list
 from pdisc._formula.printing import text
+from pdisc._formula.spelling import common_spelling
 from pdisc._formula.symbolic import names
 from pdisc._runtime.errors import InputError
 from pdisc._runtime.time_limit import bounded
 from pdisc._scheme.scheme import Scheme
 from pdisc.theory._charts.types import FormulaTable
+from pdisc.theory._complex import parts_among, real_tables, whole_names
 
 from .conjugates import Conjugates
 from .generators import Generators, read_at_point, read_generators
@@ -112,7 +115,10 @@ def reduce(
     if turned & set(equations.dependent):  # a change of its phase makes an unknown complex
         equations = read(complex_names=turned)
     conjugates = Conjugates([name for name, _, _ in equations.parts], equations.independent)
-    chosen = _read_variables(variables, _all_names(equations), equations.parameters)
+    held = names_in(rate for table in given for rate in table.values()) - {*_all_names(equations)}
+    chosen = _read_variables(
+        variables, _all_names(equations), sorted({*equations.parameters, *held})
+    )
     return Reduction(
         conjugates.equations(equations),
         [conjugates.generator(table, equations) for table in given],
@@ -123,11 +129,18 @@ def reduce(
 def _of_scheme(
     derivation: Derivation, generators: Generators, shifts: Any, variables: Any
 ) -> SchemeReduction:
-    group = derivation.group
-    every, parameters = group.independent + group.dependent, sorted(names_in(derivation.equations))
-    given = read_generators(generators, every, parameters)
-    if any(UNIT in names(rate) for table in given for rate in table.values()):
-        raise InputError(f"A scheme's generators must be real, and move {text(every)}.")
+    group, parameters = derivation.group, sorted(names_in(derivation.equations))
+    every, parts = group.independent + group.dependent, parts_among(group.dependent)
+    tables = read_generators(generators, [*every, *parts], parameters)
+    real, dependent = real_tables(
+        [{str(v): rate.xreplace({UNIT: sympy.I}) for v, rate in table.items()} for table in tables],
+        group.independent,
+        whole_names(group.dependent, parts),
+        parts=parts,
+    )
+    if dependent != group.dependent:
+        raise InputError(f"The scheme is real, and so must be the rates of {text(every)}.")
+    given = [{Symbol(name): rate for name, rate in table.items()} for table in real]
     shifts = read_shifts(shifts, len(given), len(group.independent))
     return SchemeReduction(derivation, given, shifts, _read_variables(variables, every, parameters))
 
@@ -142,8 +155,9 @@ def _read_variables(
     if not isinstance(chosen, Mapping | None):
         raise InputError(f"variables must be a dict such as {{'z': 'x - t'}}, not {chosen!r}.")
     new = name_list("variables", list(chosen or {}))
-    found = {
+    if clash := set(map(common_spelling, new)).intersection(map(common_spelling, parameters)):
+        raise InputError(f"{min(clash)} is a parameter, so it cannot be in variables too.")
+    return {
         name: read_at_point(f"{name} in variables", formula, variables, parameters)
         for name, formula in zip(new, (chosen or {}).values(), strict=True)
     }
-    return found

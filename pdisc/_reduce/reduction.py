@@ -15,21 +15,23 @@ from sympy.core.function import AppliedUndef
 from pdisc._formula.building import UNIT
 from pdisc._formula.equations import Equations
 from pdisc._formula.printing import Printable, Rows, brief, equation, text
+from pdisc._formula.spelling import match_names
 from pdisc._formula.symbolic import differentiate, names, substitute
 from pdisc._runtime.errors import InputError, UndecidedError
 from pdisc._runtime.time_limit import bounded
 from pdisc.theory._lie.field.inverting import solved
-from pdisc.theory._lie.field.tidying import adjoin_unit, tidied
+from pdisc.theory._lie.field.tidying import adjoin_unit, composed, tidied
 from pdisc.theory._lie.field.tower import Tower, in_tower
-from pdisc.theory._lie.printing import Components, shown
+from pdisc.theory._lie.printing import Components
 from pdisc.theory._lie.solutions import JetSpace
-from pdisc.theory._moving import read_solution
+from pdisc.theory._moving import read_formula, read_solution
 
-from .checking import composed, failing, vanishes
+from .checking import failing, vanishes
 from .closed_forms import closed_forms
+from .computed import lifted_result
 from .conjugates import BAR, Conjugates, for_user
 from .equations import reduced_equations
-from .generators import as_fields, require_closure, require_symmetries
+from .generators import as_fields, as_shown, require_closure, require_symmetries
 from .similarity import Similarity, placeholder
 
 
@@ -51,10 +53,10 @@ class Reduced(Printable):
         return "Solutions that are invariant under"
 
     def _head(self) -> list[tuple[object, object]]:
-        rows: list[tuple[object, object]] = []
-        for number, generator in enumerate(self._generators, 1):
-            rates = {v: for_user(x, {}) for v, x in generator.items() if BAR not in v.name}
-            rows.append((Symbol(f"v{number}"), shown(rates)))
+        rows: list[tuple[object, object]] = [
+            (Symbol(f"v{number}"), as_shown(rates))
+            for number, rates in enumerate(self._generators, 1)
+        ]
         changed = [equation(Symbol(z), x) for z, x in self.variables.items() if x != Symbol(z)]
         return [*rows, ("variables", changed)] if changed else rows
 
@@ -156,13 +158,15 @@ class Reduction(Reduced):
         return sorted(found, key=lambda pair: variables.isdisjoint(names_in(pair[0].values())))
 
     @bounded
-    def lift(self, solution: Any) -> dict[str, Any]:
+    def lift(self, solution: Any, parameters: Mapping[str, Any] | None = None) -> dict[str, Any]:
         """Bring a solution of the reduced equations back to the old variables.
 
         Parameters
         ----------
         solution : formula, dict or list of formulas, or a result of `solve_ode` or `evolve`
             Formulas are in the new variables, and may be what `sympy.dsolve` returns.
+        parameters : dict, optional
+            Values for parameters, such as the speed at which a formula is a solution.
 
         Returns
         -------
@@ -175,8 +179,20 @@ class Reduction(Reduced):
         InputError
             If it does not solve the reduced equations.
         """
+        if not isinstance(parameters, Mapping | None):
+            raise InputError(f"parameters must be a dict such as {{'c': 4}}, not {parameters!r}.")
+        given = match_names(parameters or {}, sorted(self._taken))
+        variables = {*self._old.independent, *self._old.dependent, *self.variables, *self._unknowns}
+        if clash := variables.intersection(given):
+            raise InputError(f"{min(clash)} is a variable, so it cannot be a parameter too.")
+        if hasattr(solution, "_moved"):
+            old = self._old.independent
+            return lifted_result(
+                solution, self.equations, self._unknowns, self._variables, self._ansatz, old, given
+            )
+        values = {Symbol(name): read_formula(value, ()) for name, value in given.items()}
         formulas = read_solution(solution, self._unknowns, self._new.independent)
-        return self._lifted(formulas, {})
+        return self._lifted({name: composed(x, values) for name, x in formulas.items()}, values)
 
     def _lifted(
         self, formulas: Mapping[str, Expr], parameters: Mapping[Expr, Expr]
@@ -193,10 +209,11 @@ class Reduction(Reduced):
         formulas |= {BAR + name: conjugates.of(formulas[name]) for name in conjugates.unknowns}
         special = replace(new, exprs=tuple(substitute(expr, parameters) for expr in new.exprs))
         if (unsolved := failing(special, formulas)) is not None:
+            generic = [name for name in new.parameters if Symbol(name) not in {*parameters, UNIT}]
             given = {name: for_user(formulas[name], {}) for name in self._unknowns}
             raise InputError(
                 f"{brief(given)} does not solve {brief(equation(self._in_functions(unsolved)))}"
-                + (f", for generic {text(new.parameters)}." if new.parameters else ".")
+                + (f", for generic {text(generic)}." if generic else ".")
             )
         places = {Symbol(z): substitute(x, parameters) for z, x in self._variables.items()}
         values = {placeholder(name): composed(expr, places) for name, expr in formulas.items()}

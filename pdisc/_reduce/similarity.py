@@ -20,7 +20,7 @@ from pdisc.theory._lie.field.signs import is_positive
 from pdisc.theory._lie.field.solving import HALF
 from pdisc.theory._lie.field.tidying import tidied
 from pdisc.theory._lie.field.tower import Tower
-from pdisc.theory._lie.flows import Field
+from pdisc.theory._lie.flows import Rates
 
 from .conjugates import BAR, for_user
 from .coordinates import flattened
@@ -43,7 +43,7 @@ class Similarity:
     def __init__(
         self,
         tower: Tower,
-        fields: Sequence[Field],
+        fields: Sequence[Rates],
         independent: Sequence[str],
         preferred: Sequence[str],
         dependent: Sequence[str],

@@ -5,20 +5,24 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import sympy
 from sympy import Expr, Symbol
+from sympy.core.function import AppliedUndef
 
 from pdisc._formula.building import UNIT
 from pdisc._formula.complex_parts import split
-from pdisc._formula.names import as_jets, read_jet
+from pdisc._formula.names import as_jets, jet_symbol, read_jet
+from pdisc._formula.numeric import CompiledFormula
 from pdisc._formula.printing import brief, text
-from pdisc._formula.spelling import common_spelling
-from pdisc._formula.symbolic import names, nodes, substitute, to_sympy
-from pdisc._runtime.errors import InputError, UndecidedError
+from pdisc._formula.spelling import common_spelling, match_names
+from pdisc._formula.symbolic import as_text, names, nodes, substitute, to_sympy
+from pdisc._runtime.errors import InputError, UndecidedError, warn
 
 from ._charts.types import Formula, FormulaTable
+from ._complex import Parts, joined, parts_among, whole_names
 from ._lie.field.inverting import solved
-from ._lie.field.tidying import length, tidied
+from ._lie.field.tidying import composed, tidied
 from ._lie.field.tower import Tower, in_tower
 
 if TYPE_CHECKING:
@@ -27,28 +31,102 @@ if TYPE_CHECKING:
 
 def move(group: PseudoGroup, solution: Any, element: FormulaTable | None) -> Any:
     """See `PseudoGroup.move`."""
-    images = {
-        Symbol(name): group.transform(name, element) for name in group.independent + group.dependent
-    }
-    for variable, image in images.items():
-        if image.has(sympy.I, sympy.zoo, sympy.nan):
-            raise InputError(
-                f"The element takes {variable} to {image}, which is not a real number."
-            )
-    pairs = _complex_unknowns(group.dependent)
-    unknowns = [*pairs, *(n for n in group.dependent if n[:-2] not in pairs)]
+    if hasattr(solution, "_moved"):
+        return _moved_result(group, solution, element)
+    parts, variables = parts_among(group.dependent), list(map(Symbol, group.independent))
     if isinstance(solution, Mapping) and set(map(str, solution)) == set(group.dependent):
-        pairs, unknowns = {}, list(group.dependent)
+        parts = {}
+    unknowns = whole_names(group.dependent, parts)
     given = read_solution(solution, unknowns, group.independent)
-    moved = _moved(images, list(map(Symbol, group.independent)), given, pairs)
+    values = {Symbol(name): expr for name, expr in given.items()}
+    for name, pair in parts.items():
+        values.update(zip(map(Symbol, pair), split(given[name], {}), strict=True))
+    # The new solution is U(x, u(x)), at the x whose image X(x, u(x)) is its argument.
+    origin = _inverse({x: composed(_image(group, x.name, element), values) for x in variables})
+    before = {u: tidied(composed(x, {**origin, UNIT: sympy.I})) for u, x in values.items()}
+    moved = {
+        name: tidied(
+            composed(tidied(composed(_image(group, name, element, parts), origin)), before)
+        )
+        for name in unknowns
+    }
     if isinstance(solution, Mapping):
         return moved
     return list(moved.values()) if isinstance(solution, list | tuple) else moved[unknowns[0]]
 
 
-def _complex_unknowns(dependent: Sequence[str]) -> dict[str, tuple[Symbol, Symbol]]:
-    stems = [name[:-2] for name in dependent if name.endswith("Re")]
-    return {q: (Symbol(f"{q}Re"), Symbol(f"{q}Im")) for q in stems if f"{q}Im" in dependent}
+def _image(
+    group: PseudoGroup, name: str, element: FormulaTable | None, parts: Parts | None = None
+) -> Expr:
+    """Return the image of a variable or a derivative, in the complex unknowns if it is of one."""
+    if parts and (jet := read_jet(name, parts, group.independent)):
+        real, imaginary = (jet_symbol(part, jet[1], group.independent) for part in parts[jet[0]])
+        pair = _image(group, real.name, element), _image(group, imaginary.name, element)
+        return joined(pair, parts, group.independent)
+    image = group.transform(name, element)
+    if image.has(sympy.I, sympy.zoo, sympy.nan):
+        raise InputError(f"The element takes {name} to {image}, which is not a real number.")
+    return image
+
+
+def _moved_result(group: PseudoGroup, result: Any, element: FormulaTable | None) -> Any:
+    parts, parameters = parts_among(group.dependent), parameters_of(result)
+    own = (*group.independent, *whole_names(group.dependent, parts))
+    theirs = (*result.independent, *result.unknowns)
+    if sorted(own) != sorted(theirs) or not all(np.iscomplexobj(result[q]) for q in parts):
+        raise InputError(
+            f"The group acts on {text(group.independent + group.dependent)}, but the result has "
+            f"{text(theirs)}."
+        )
+
+    def change(points: Mapping[str, Any]) -> dict[str, Any]:
+        arrays = {Symbol(name): array for name, array in points.items()}
+        for name, array in points.items():
+            if jet := read_jet(name, parts, group.independent):
+                pair = (jet_symbol(part, jet[1], group.independent) for part in parts[jet[0]])
+                arrays.update(zip(pair, (array.real, array.imag), strict=True))
+        return {n: evaluated(_image(group, n, element, parts), arrays, parameters) for n in points}
+
+    moved, equations = result._moved(change), result._equations()  # noqa: SLF001
+    values = {Symbol(name): to_sympy(x, allow_complex=True) for name, x in parameters.items()}
+    special = [substitute(expr, values) for expr in equations]
+    if not (group.is_symmetry(equations) or group.is_symmetry(special)):
+        warn(
+            "Not all of this group is a symmetry of the result's equation, so what was moved may "
+            "not solve it. The result's own `group` is one, and so is that of `pdisc.symmetries`."
+        )
+    return moved
+
+
+def parameters_of(result: Any) -> dict[str, Any]:
+    run = result._run  # noqa: SLF001
+    found = {name: complex(*pair) for name, pair in run.get("complex_parameters", {}).items()}
+    for name, real, imaginary in run.get("parts", ()):
+        if real in run["parameters"]:
+            found[name] = complex(run["parameters"][real], run["parameters"][imaginary])
+    return {**run["parameters"], **found}
+
+
+def evaluated(expr: Expr, arrays: Mapping[Expr, Any], parameters: Mapping[str, Any]) -> Any:
+    """Return a formula's values, given arrays for some of its symbols and nodes."""
+    if opaque := expr.atoms(AppliedUndef, sympy.Integral):
+        raise InputError(f"{brief(min(opaque, key=str))} has no values: write a formula for it.")
+    left = names(expr) - {*arrays, UNIT}
+    numbers = match_names(parameters, [symbol.name for symbol in left])
+    if missing := sorted(symbol.name for symbol in left if symbol.name not in numbers):
+        raise InputError(f"{brief(expr)} holds {missing[0]}, which needs a value.")
+    given = {**arrays, **{symbol: numbers[symbol.name] for symbol in left}}
+    pairs, arguments = {}, dict[str, Any]()
+    for place, (key, array) in enumerate(given.items()):
+        real, imaginary = f"real{place}", f"imaginary{place}"
+        pairs[key] = Symbol(real), Symbol(imaginary) * int(np.iscomplexobj(array))
+        arguments |= {real: np.real(array), imaginary: np.imag(array)}
+    first, second = split(expr.xreplace({sympy.I: UNIT}), pairs)
+
+    def values(part: Expr) -> Any:
+        return CompiledFormula(as_text(part), list(arguments), stored=True)(*arguments.values())
+
+    return values(first) if second == 0 else values(first) + 1j * values(second)
 
 
 def read_solution(
@@ -84,37 +162,6 @@ def read_formula(formula: Formula, variables: Sequence[str]) -> Expr:
     return expr if nodes(expr) else as_jets(expr, (), variables)
 
 
-def _moved(
-    images: Mapping[Symbol, Expr],
-    variables: Sequence[Symbol],
-    given: Mapping[str, Expr],
-    pairs: Mapping[str, tuple[Symbol, Symbol]],
-) -> dict[str, Expr]:
-    """Return U(x, u(x)) at the point x whose image X(x, u(x)) is the new argument."""
-    values = {Symbol(name): expr for name, expr in given.items()}
-    for name, parts in pairs.items():
-        values.update(zip(parts, split(given[name], {}), strict=True))
-    origin = _inverse({x: substitute(images[x], values) for x in variables})
-    before = {
-        unknown: tidied(substitute(expr, {**origin, UNIT: sympy.I}))
-        for unknown, expr in values.items()
-    }
-    moved = {}
-    for name in given:
-        image = _joined(name, pairs[name], images) if name in pairs else images[Symbol(name)]
-        moved[name] = tidied(substitute(tidied(substitute(image, origin)), before))
-    return moved
-
-
-def _joined(name: str, parts: tuple[Symbol, Symbol], images: Mapping[Symbol, Expr]) -> Expr:
-    """Return the image of a complex unknown, with a change of its phase as one exponential."""
-    real, imaginary = parts
-    image = images[real] + sympy.I * images[imaginary]
-    image = substitute(image, {real: Symbol(name) - sympy.I * imaginary})
-    waves = {call: call.rewrite(sympy.exp) for call in image.atoms(sympy.cos, sympy.sin)}
-    return min(tidied(image), tidied(image.xreplace(waves)), key=length)
-
-
 def _inverse(images: Mapping[Symbol, Expr]) -> dict[Symbol, Expr]:
     """Return the inverse of a change of the independent variables, in the same names."""
     changed = {x: image for x, image in images.items() if image != x}
@@ -134,4 +181,4 @@ def _inverse(images: Mapping[Symbol, Expr]) -> dict[Symbol, Expr]:
             "element, or use `transform`, which gives the moved graph point by point."
         )
     back = {target: x for x, target in targets.items()}
-    return {x: tidied(substitute(expr, back)) for x, expr in inverse.items()}
+    return {x: tidied(composed(expr, back)) for x, expr in inverse.items()}

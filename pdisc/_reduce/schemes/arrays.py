@@ -13,10 +13,10 @@ from sympy import Expr, Symbol
 from pdisc._formula.printing import brief, equation, text
 from pdisc._formula.symbolic import nodes
 from pdisc._problem.mesh import checked_nodes, with_nodes_beyond
-from pdisc._reduce.checking import evaluated
 from pdisc._runtime.arrays import Floats, real_array
 from pdisc._runtime.errors import InputError
 from pdisc.theory._charts.mesh import Mesh
+from pdisc.theory._moving import evaluated
 
 from .discretized import Discretized
 from .lattice import Nodes

@@ -13,12 +13,11 @@ from sympy.core.function import AppliedUndef
 from pdisc._derive.derivation import Derivation
 from pdisc._formula.printing import brief, text
 from pdisc._formula.symbolic import names, substitute
-from pdisc._reduce.checking import composed
 from pdisc._runtime.errors import InputError, UndecidedError
 from pdisc.theory import PseudoGroup
 from pdisc.theory._inside import chart_of
 from pdisc.theory._lie.field.ratio import OutsideField
-from pdisc.theory._lie.field.tidying import tidied
+from pdisc.theory._lie.field.tidying import composed, tidied
 from pdisc.theory._lie.field.tower import Tower, in_tower
 from pdisc.theory._lie.flows import TIME, flow
 from pdisc.theory._lie.printing import Components, shown

@@ -15,10 +15,10 @@ from sympy import Expr, Symbol
 
 from pdisc._formula.printing import text
 from pdisc._formula.symbolic import names, nodes, substitute
-from pdisc._reduce.checking import composed
 from pdisc._reduce.similarity import fresh_name, placeholder
 from pdisc._runtime.errors import InputError
 from pdisc.theory._charts.mesh import Mesh
+from pdisc.theory._lie.field.tidying import composed
 from pdisc.theory._lie.flows import TIME
 from pdisc.theory._lie.printing import Components
 

@@ -17,7 +17,7 @@ from pdisc._derive.derivation import Derivation
 from pdisc._formula.equations import read_equations
 from pdisc._formula.printing import Rows, brief, equation, text
 from pdisc._formula.symbolic import leaves, names, nodes, substitute
-from pdisc._reduce.checking import composed, vanishes
+from pdisc._reduce.checking import vanishes
 from pdisc._reduce.closed_forms import ClosedForm, searched
 from pdisc._reduce.conjugates import for_user
 from pdisc._reduce.fitting import Fit
@@ -26,7 +26,7 @@ from pdisc._reduce.similarity import fresh_name
 from pdisc._runtime.errors import InputError, UndecidedError
 from pdisc._runtime.time_limit import bounded
 from pdisc.theory._lie.field.ratio import ONE
-from pdisc.theory._lie.field.tidying import tidied
+from pdisc.theory._lie.field.tidying import composed, tidied
 from pdisc.theory._lie.field.tower import Tower, in_tower
 from pdisc.theory._lie.printing import Components
 from pdisc.theory._moving import read_solution

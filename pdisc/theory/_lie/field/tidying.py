@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import functools
+from collections.abc import Mapping
 
 import sympy
 from sympy import Expr, Symbol
 
 from pdisc._algebra.polynomial import Polynomial
 from pdisc._formula.building import UNIT, rebuilt
-from pdisc._formula.symbolic import substitute
+from pdisc._formula.symbolic import nodes, substitute
 from pdisc._runtime.errors import UndecidedError
 from pdisc._runtime.time_limit import work_limit
 
@@ -26,6 +27,16 @@ def adjoin_unit(tower: Tower) -> None:
 
 def length(expr: Expr) -> int:
     return sum(1 for _ in sympy.preorder_traversal(expr))
+
+
+def composed(expr: Expr, values: Mapping[Expr, Expr]) -> Expr:
+    """As `substitute`, but also for a symbol in which a derivative or an integral is taken."""
+    if not expr.has(sympy.Derivative, sympy.Subs, sympy.Integral):
+        return substitute(expr, values)
+    # `subs` would also rename the t in t[n].
+    values = {leaf: leaf for leaf in nodes(expr)} | dict(values)
+    slots = {leaf: sympy.Dummy("xi") for leaf in values}
+    return expr.xreplace(slots).subs([(slots[leaf], value) for leaf, value in values.items()])
 
 
 def tidied(expr: Expr) -> Expr:
