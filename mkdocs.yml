@@ -46,6 +46,7 @@ nav:
       - groups.md
       - large-groups.md
       - derive.md
+      - explicit-solutions.md
       - gravity.md
   - Everyday use:
       - formulas.md

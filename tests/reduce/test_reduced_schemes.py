@@ -107,7 +107,6 @@ def test_liouville_along_the_diagonal(generator, unknown):
         ("kdv", {"t": "k", "x": "c*k"}, (0, 1)),
         ("burgers", {"x": "a*x", "t": "2*a*t", "u": "-a*u"}, (0, 1)),
         ("fixed", {"x": "h", "t": "k"}, (1, 1)),
-        ("observers", {"x": "t^3", "u": "3*t^2"}, (1, 0)),
     ],
 )
 def test_a_root_of_the_reduced_equation_solves_the_scheme(name, generator, shift):
@@ -119,6 +118,13 @@ def test_a_root_of_the_reduced_equation_solves_the_scheme(name, generator, shift
     root = -equation.xreplace({last: 0}) / equation.diff(last)
     assert solves(derived(name), found.mesh | found.ansatz, {last: root})
     assert not solves(derived(name), found.mesh | found.ansatz)
+
+
+def test_a_function_in_a_generator_is_differenced_as_the_scheme_does_it():
+    found = pdisc.reduce(derived("observers"), {"x": "t^3", "u": "3*t^2"}, shifts=[(1, 0)])
+    t, u = sympy.IndexedBase("t"), found.ansatz["u"]
+    quotient = (t[n + 1] ** 3 - t[n - 1] ** 3) / (t[n + 1] - t[n - 1])
+    assert sympy.cancel(u.subs(m, m + 1) - u - quotient) == 0
 
 
 def test_two_shifts_leave_an_algebraic_equation():
