@@ -8,6 +8,7 @@ of that variable's characteristic equation.
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -90,7 +91,7 @@ def _straightened(coordinates: Coordinates, field: Rates, free: Sequence[str]) -
     """Try each method with each pivot. The earlier methods give the formulas that books have."""
     methods: list[Callable[[_Orbit], None]] = [
         _Orbit.turn,
-        lambda orbit: None,
+        _Orbit.make_rational,
         _Orbit.follow_flow,
         _Orbit.allow_integrals,
     ]
@@ -135,6 +136,37 @@ class _Orbit:
             forward, backward = quadrature.first_integral(c, self.rates[c], constant)
             self._change({c: forward}, {c: backward})
         return replace(self.coordinates, pivots=(*self.coordinates.pivots, self.name))
+
+    def make_rational(self) -> None:
+        """Where rates divide by sums of exponentials or by sines, make the pivot such a function."""
+        tower, pivot = self.tower, self.pivot
+        held = {i for rate in self.rates.values() for i in rate.variables()}
+        members = [i for i in sorted(held) if pivot in tower.members[i].symbols]
+        kinds, new = (
+            {tower.members[i].kind for i in members},
+            tower[self.coordinates.successor(pivot)],
+        )
+        below = [f for rate in self.rates.values() for f in tower.factors(rate.bottom)[1]]
+        below = [f for f in below if not set(members).isdisjoint(f.variables())]
+        if kinds == {"exp"} and len(members) == 1 and (sums := [f for f in below if len(f) > 1]):
+            powers = math.prod(sums[1:], start=sums[0]).coefficients(members[0])
+            forward, place = tower[members[0]] ** math.gcd(*powers), tower.log(new)
+            angle = tower.log(forward)
+        elif below and kinds <= {"cos", "sin"}:
+            angle, place = tower.members[members[0]].arguments[0], tower.call(sympy.atan, new)
+            cosine, sine = tower.turn(angle)
+            mirror = tower.substitution({pivot: tower[pivot]} | {i: -tower[i] for i in members})
+            forward = sine / cosine
+            tower.log(cosine)  # which takes it as positive, as it is for an inverse tangent
+            if any(mirror(rate) != rate for rate in self.rates.values()):
+                forward, place = sine / (ONE + cosine), place / HALF
+        else:
+            return
+        if pivot not in tower.symbols_in(frequency := angle / tower[pivot]):
+            backward = place / frequency
+            self._change(
+                {pivot: forward}, {pivot: backward}, tower.along(*new.variables())(backward)
+            )
 
     def allow_integrals(self) -> None:
         self.fixed = set(range(len(self.tower.members))) - set(self.coordinates.slots.values())

@@ -15,7 +15,7 @@ from pdisc._formula.names import jet_symbol
 from pdisc._formula.orders import Orders, last_axis, shifted
 from pdisc._formula.printing import brief
 from pdisc._formula.symbolic import names, substitute
-from pdisc._runtime.errors import InputError
+from pdisc._runtime.errors import InputError, UndecidedError
 from pdisc.theory._lie.field.gcd import cancel, grouped
 from pdisc.theory._lie.field.linear import Echelon, dependencies
 from pdisc.theory._lie.field.ratio import ONE, ZERO, Ratio, coefficients
@@ -75,7 +75,16 @@ def reduced_equations(equations: Equations, similarity: Similarity) -> Equations
     put = tower.substitution({**graph.old, **jets})
     values = [put(tower.convert(expr)) for expr in equations.exprs]
     ranked = sorted(graph.jets, key=lambda j: (sum(graph.jets[j][1]), graph.jets[j][1][::-1]))
-    found = split_off(tower, values, similarity.coordinates.along, ranked, graph.axes)
+    along = similarity.coordinates.along
+    found = split_off(tower, values, along, ranked, graph.axes)
+    if len(found) > len(values):  # as when the place along the orbit is in a denominator with F'
+        values = [_monic(tower, value, ranked) for value in values]
+        found = split_off(tower, values, along, ranked, graph.axes)
+    if len(found) > len(values):
+        raise UndecidedError(
+            "The invariants were found, but the old variables were not seen to cancel from the "
+            "equations. Try other coordinates, or numbers for the parameters."
+        )
     variables = tuple(similarity.variables)
     named = {c: Symbol(name) for name, c in similarity.variables.items()}
     named |= {index: jet_symbol(*jet, variables) for index, jet in graph.jets.items()}
@@ -89,6 +98,15 @@ def reduced_equations(equations: Equations, similarity: Similarity) -> Equations
             )
     parameters = {s.name for expr in exprs for s in names(expr) - set(named.values())}
     return Equations(exprs, tuple(similarity.unknowns), variables, tuple(sorted(parameters)))
+
+
+def _monic(tower: Tower, value: Ratio, ranked: Sequence[int]) -> Ratio:
+    """Divide by the coefficient of the highest derivative."""
+    for jet in reversed(ranked):
+        if jet in value.top.variables():
+            parts = value.top.coefficients(jet)
+            return tower.whole(value.top) / tower.whole(parts[max(parts)])
+    return value
 
 
 def split_off(

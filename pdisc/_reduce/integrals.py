@@ -87,7 +87,7 @@ class Quadrature:
             )
             for key in grouped(value.top, varying)
         ]
-        guesses = [guess for term in terms for guess in self._guesses(term)]
+        guesses = list(dict.fromkeys(guess for term in terms for guess in self._guesses(term)))
         if self.fixed is not None:
             plain = [term for term in terms if tower.symbols_in(term) - {self.x} <= self.fixed]
             guesses += [self._formal(term, tower[self.x]) for term in plain]
@@ -98,11 +98,12 @@ class Quadrature:
         return combined(weights, guesses)
 
     def _guesses(self, term: Ratio) -> Iterator[Ratio]:
-        """Yield the term's own integral, and what integrating it by parts would bring."""
+        """Yield the term's own integral, its multiples by powers, and its integrals by parts."""
         tower = self.tower
         with contextlib.suppress(OutsideField):
             yield antiderivative(term, self.along, tower[self.x])
-        yield term * tower[self.x]
+        above, below = (max(part.coefficients(self.x)) for part in (term.top, term.bottom))
+        yield from (term * tower[self.x] ** k for k in range(-above, below + 2))
         for index in term.top.variables():
             member = tower.members[index]
             if member.kind == "arbitrary" and len(member.arguments) == 1:

@@ -16,12 +16,12 @@ def test_blasius():
     sol = pdisc.solve_ode(found.equations, [0, 12], {"F": 0, "F_z": 0, "F_zz": 0.332057336215})
     psi, h = found.lift(sol)["psi"], 0.01
     assert psi(4, 20) == pytest.approx(20 - 2 * 1.7207876575)  # the displacement thickness
-    k = np.arange(-2, 3)
+    k = np.arange(-3, 4)
     grid = psi(x=2 + h * k[:, None], y=3 + h * k)
     psi_x, psi_y = np.gradient(grid, h)
     psi_xy, psi_yy = np.gradient(psi_y, h)
     psi_yyy = np.gradient(psi_yy, h, axis=1)
-    assert (psi_y * psi_xy - psi_x * psi_yy)[2, 2] == pytest.approx(psi_yyy[2, 2], rel=1e-3)
+    assert (psi_y * psi_xy - psi_x * psi_yy)[3, 3] == pytest.approx(psi_yyy[3, 3], rel=1e-3)
     with pytest.raises(pdisc.InputError, match="covers 0 to 12"):
         psi(1, 13)
     with pytest.raises(pdisc.InputError, match="has no value"):
