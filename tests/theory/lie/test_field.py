@@ -71,6 +71,7 @@ def test_values_and_derivatives_are_kept(expr):
         ("sqrt(x^2 + 2*x*y + y^2) - x - y", False),
         ("log(x^3/(1 + y)) - 3*log(x) + log(2 + 2*y) - log(2)", True),
         ("tan(atan(x) + atan(y)) - (x + y)/(1 - x*y)", True),
+        ("sqrt(y*sin(x)^2) - sqrt(y)*abs(sin(x))", True),
         ("exp(x*y) - exp(x)*exp(y)", False),
     ],
 )
@@ -157,6 +158,7 @@ def test_an_equation_is_not_split_by_equal_monomials():
         ("u_t = u_xx/(1 + u^0.35 + u^0.8)", 3),
         ("y'' = y'^2.126/(1 + y^0.9)", 1),
         ("u_t = (u^1.23456*u_x)_x", 4),
+        ("u_t = u_xx + u^2*sin(t)/sqrt(sin(t)^2)", 1),
         ("y'' = x^(-15/7)*y^2", 2),
         ("y'' = x^(-16/7)*y^2", 1),
         ("u_t = u_rr + u_r/r + besselj(0, r) + (u - besselj(0, r))^2", 2),

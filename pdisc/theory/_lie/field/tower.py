@@ -176,6 +176,13 @@ class Tower:
         if isinstance(expr, AppliedUndef | sympy.Derivative | sympy.Subs):
             name, orders, arguments = read_call(expr)
             return self.arbitrary(name, orders, *map(self.convert, arguments))
+        if expr.is_Pow and not expr.exp.is_integer:
+            # The square of a sine is written in cosines, which would hide its sign from a root.
+            for factor in sympy.Mul.make_args(expr.base):
+                if factor.is_Pow and factor.exp.is_even:
+                    size = magnitude(self, self.convert(factor.base))
+                    rest = self.convert((expr.base / factor) ** expr.exp)
+                    return self.power(size, self.convert(factor.exp * expr.exp)) * rest
         parts = list(map(self.convert, expr.args))
         if expr.is_Add:
             return sum(parts, ZERO)
