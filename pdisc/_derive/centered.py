@@ -63,7 +63,7 @@ def _at_centre(chart: MeshChart, equations: Equations, expr: Expr, halves: list[
     def starts(axis: int, order: int) -> set[int]:
         return {(halves[axis] - order) // 2, (halves[axis] - order + 1) // 2}
 
-    derivative = derivatives(chart, starts)
+    derivative = discrete_derivatives(chart, starts)
     values = {symbol: derivative(*jet) for symbol, jet in equations.jets(expr).items()}
     values |= {Symbol(name): derivative(name, chart.mesh.base) for name in equations.independent}
     if halves == [1, 1] and highest_orders(equations) == (1, 1):
@@ -74,7 +74,7 @@ def _at_centre(chart: MeshChart, equations: Equations, expr: Expr, halves: list[
     return substitute(expr, values)
 
 
-def derivatives(chart: MeshChart, starts: Starts) -> ChainRule:
+def discrete_derivatives(chart: MeshChart, starts: Starts) -> ChainRule:
     """Return discrete derivatives that average the differences which begin at `starts`."""
     mesh = chart.mesh
 

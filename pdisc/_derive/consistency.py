@@ -94,7 +94,7 @@ def measured_order(
     except UndecidedError:
         claim = "the order is taken to be 1, as no solution was found to measure it on"
         return 1, Verdict(True, claim, "the consistency alone")
-    claim = f"the order on solutions is {'at least ' * (order == most)}{order}"
+    claim = f"the order on solutions is {f'at least {most}' if order == most else order}"
     return order, Verdict(
         True, claim, f"residuals on shrinking meshes, in {FINE} at {_POINTS} random points"
     )

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TypeAlias
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import sympy
 from sympy import Expr
 
 from pdisc._formula.printing import Steps, equation, latex, text
-from pdisc._runtime.time_limit import bounded
+from pdisc._runtime.pickling import PublicCall
+from pdisc._runtime.time_limit import bounded, work_limit
 from pdisc._scheme.scheme import Scheme
 from pdisc.theory import DiscreteAction, Frame, PseudoGroup, Verdict
 from pdisc.theory._charts.nodes import MeshChart
@@ -20,6 +22,7 @@ from pdisc.theory._checks.laws import closure
 from pdisc.theory._checks.meshes import check_mesh
 from pdisc.theory._frames.frame import ChartFrame
 
+from .records import action_from, frame_from, record_of, section_of
 from .runnable import UnsolvedScheme
 
 Content: TypeAlias = str | Sequence[sympy.Basic]
@@ -29,6 +32,9 @@ class Step(tuple[str, Content]):
     """A title with its equations or its outcome, and the `verdict` of its check, if it has one."""
 
     verdict: Verdict | None = None
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return PublicCall("Derivation._restore_step"), (*self, self.verdict)
 
 
 def step(title: str, content: Content | None = None, verdict: Verdict | None = None) -> Step:
@@ -107,7 +113,8 @@ class Derivation:
     scheme: Scheme | UnsolvedScheme
     order: Accuracy
     stability: Verdict | None
-    _write_steps: Callable[[], list[Step]]
+    _write_steps: Callable[[], Sequence[Step]]
+    _notes: tuple[Step, ...] = ()  # on the choice of the group
 
     @cached_property
     def steps(self) -> tuple[Step, ...]:
@@ -115,7 +122,39 @@ class Derivation:
 
         Each pair also has a `verdict`, which is None if the step claims nothing.
         """
-        return tuple(self._write_steps())
+        return (*self._write_steps(), *self._notes)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        with work_limit(math.inf):  # no clock may keep a result from being stored
+            steps = self.steps
+        results = self.equations, self.scheme, self.order, self.stability, steps
+        action = record_of(self.action)
+        return PublicCall("Derivation._restore"), (self.group, action, self._section(), *results)
+
+    @staticmethod
+    def _restore(group: PseudoGroup, action: Any, section: Any, *results: Any) -> Derivation:
+        """Pickles call this and the next two, so their arguments must stay as they are."""
+        *fields, steps = results
+        made = Derivation.__new__(Derivation)
+        vars(made).update(zip(("equations", "scheme", "order", "stability"), fields, strict=True))
+        vars(made).update(group=group, action=action_from(action), steps=steps)
+        vars(made).update(_cross_section=section, _write_steps=partial(tuple, steps))
+        return made
+
+    _restore_step = staticmethod(step)
+    _restore_unsolved = staticmethod(UnsolvedScheme)
+
+    def _section(self) -> dict[str, Any]:
+        own = vars(self)
+        return section_of(own["frame"]) if "frame" in own else own["_cross_section"]
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Frame:
+            """A pickle holds only the cross-section, which is solved when the frame is wanted."""
+            if name != "frame" or "_cross_section" not in vars(self):
+                raise AttributeError(f"'Derivation' object has no attribute {name!r}")
+            return vars(self).setdefault("frame", frame_from(self.action, self._section()))
 
     def _lines(self) -> list[tuple[str, list[object]]]:
         names = Steps([content for _, content in self.steps], self.action.group.independent)

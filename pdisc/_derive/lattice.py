@@ -15,6 +15,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from pdisc._algebra.calculus import size, symbols_in
+from pdisc._formula.building import rebuilt
 from pdisc._formula.names import read_jet
 from pdisc._formula.orders import Orders, shifted
 from pdisc._formula.symbolic import substitute
@@ -26,7 +27,7 @@ from pdisc.theory._frames.frame import Candidate, ChartFrame
 from pdisc.theory._frames.region import region
 from pdisc.theory._frames.sections import depends_on_free
 
-from .centered import derivatives
+from .centered import discrete_derivatives
 
 
 def is_long(chart: MeshChart) -> bool:
@@ -162,7 +163,7 @@ def _mesh_candidates(
 def _derivative_candidates(chart: MeshChart, stencil: list[Symbol], order: int) -> list[Candidate]:
     """Follow the frame on jets. Differences on the fewest nodes are the easiest to solve."""
     definition, found = chart.definition, []
-    derivative = derivatives(chart, lambda _, order: {-(order // 2)})
+    derivative = discrete_derivatives(chart, lambda _, order: {-(order // 2)})
     for fixed in guide_frame(chart).fixed_at(order):
         if jet := read_jet(fixed.lhs.name, definition.dependent, definition.independent):
             expr = derivative(*jet)
@@ -205,7 +206,7 @@ def on_section(frame: ChartFrame, naive: Sequence[Expr], dropped: Sequence[Symbo
     def replaced(expr: Expr) -> Expr:
         if not expr.args:
             return image(expr) if expr.is_Symbol and chart.is_coordinate(expr) else expr
-        new = expr.func(*map(replaced, expr.args))
+        new = rebuilt(expr.func, list(map(replaced, expr.args)))
         is_difference = expr.is_Add and all(t.as_coeff_Mul()[1] in values for t in expr.args)
         if is_difference and _is_linear(new, values):
             return min(new, _gathered(tidy(new), values), key=size)

@@ -7,25 +7,25 @@ Taylor polynomial will do, if its coefficients satisfy the equations and their f
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable
 from fractions import Fraction
 
 from sympy import Expr, Symbol
 
-from pdisc._algebra.arithmetic import FINE, Number, Singular, Vector
+from pdisc._algebra.arithmetic import FINE, Number
 from pdisc._algebra.calculus import symbols_in
-from pdisc._algebra.numbers import Dual, Point, gradient, without_gradient
+from pdisc._algebra.numbers import Dual, Point, without_gradient
 from pdisc._formula.equations import Equations
 from pdisc._formula.names import jet_symbol
 from pdisc._formula.orders import Orders, last_axis, orders_of, orders_up_to, shifted
 from pdisc._runtime.time_limit import spend
 from pdisc.theory._charts.nodes import MeshChart
+from pdisc.theory._checks.newton import newton
 
 from .centered import time_axis
 
 Place = Callable[[str, Orders], Fraction]  # how far a free node of the mesh is from the base node
 
-_NEWTON_STEPS = 30
 _PRODUCT = 5  # units of work in a product of two long numbers
 
 
@@ -55,7 +55,8 @@ class LocalSolutions:
                 for symbol, (_, orders) in self.equations.jets(*exprs).items()
             }
             known = {s: FINE.number(start(s)) for s in symbols_in(*exprs)} | known
-            _newton(exprs, known, ranks)
+            unknowns = sorted(ranks, key=ranks.__getitem__, reverse=True)
+            known |= newton(exprs, unknowns, known.__getitem__, FINE)
         return Point(FINE, lambda s: known[s] if s in known else FINE.number(start(s)))
 
     def _derivative(self, orders: Orders) -> list[Expr]:
@@ -116,30 +117,3 @@ def _mesh_constants(chart: MeshChart, place: Place) -> dict[Symbol, Fraction]:
                 is_bare = term.as_coeff_Mul()[1].is_Symbol
                 constants.setdefault(found[0], step**extent if is_bare else step)
     return constants
-
-
-def _newton(
-    exprs: Sequence[Expr], known: dict[Symbol, Number], ranks: Mapping[Symbol, tuple[int, int, str]]
-) -> None:
-    """Change the `known` values of ranked symbols until the formulas vanish."""
-    one = FINE.context.one
-    for _ in range(_NEWTON_STEPS):
-        if max(abs(value) for value in map(Point(FINE, known.__getitem__), exprs)) < FINE.noise:
-            return
-        point = Point(FINE, lambda s: Dual(known[s], {s: one}) if s in ranks else known[s])
-        rows: list[tuple[Hashable, Vector, Number]] = []  # Gauss's elimination, by pivot
-        for value in map(point, exprs):
-            slopes, residual = dict(gradient(value)), without_gradient(value)
-            for pivot, row, right in rows:
-                if multiple := slopes.pop(pivot, 0):
-                    spend(_PRODUCT * len(row))
-                    slopes.update({s: slopes.get(s, 0) - multiple * row[s] for s in row})
-                    residual -= multiple * right
-            if usable := [s for s in ranks if abs(slopes.get(s, 0)) > FINE.noise]:
-                head = slopes.pop(chosen := max(usable, key=ranks.__getitem__))
-                rows.append((chosen, {s: v / head for s, v in slopes.items()}, residual / head))
-        changes: Vector = {}
-        for pivot, row, right in reversed(rows):
-            changes[pivot] = right - sum(row[s] * changes[s] for s in row if s in changes)
-        known.update({s: known[s] - changes[s] for s in ranks if s in changes})
-    raise Singular

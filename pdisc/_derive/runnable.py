@@ -13,6 +13,7 @@ from sympy.core.function import AppliedUndef
 from pdisc._formula.printing import text
 from pdisc._formula.symbolic import leaves, names, node, nodes, substitute
 from pdisc._runtime.errors import InputError
+from pdisc._runtime.pickling import PublicCall
 from pdisc._scheme.discretization import UserScheme
 from pdisc._scheme.equation import (
     Names,
@@ -37,6 +38,10 @@ class UnsolvedScheme:
     mesh: tuple[sympy.Equality, ...]
     reason: str
     name: str = "derived"
+
+    def __reduce__(self) -> tuple[object, ...]:
+        fields = self.equations, self.mesh, self.reason, self.name
+        return PublicCall("Derivation._restore_unsolved"), fields
 
     @property
     def equation(self) -> Expr:

@@ -154,7 +154,7 @@ class _Waves:
             excess = (2 * z.real + abs(z) ** 2) / (1 + abs(1 + z))
             return excess - _ROUNDING * abs(z) - _SLOW_GROWTH * 10**step
 
-        growths = []
+        growths: list[float] = []
         for wave, coefficients in enumerate(determinants):
             z = _roots(coefficients)
             z = z[growth(z) > 0]
@@ -217,8 +217,8 @@ def _doubt(
 ) -> Floats:
     """How far a determinant may move, if each term of its entries does by the part _CANCELLED."""
     moved = [
-        abs(np.array(row)) + 1j * _CANCELLED * np.array(size)
-        for row, size in zip(matrix, sizes, strict=True)
+        [abs(entry) + 1j * _CANCELLED * size for entry, size in zip(*rows, strict=True)]
+        for rows in zip(matrix, sizes, strict=True)
     ]
     # An imaginary step gives the first order, and loses no digits.
     return abs(_determinant(moved, 1).imag)

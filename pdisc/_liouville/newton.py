@@ -18,7 +18,7 @@ _ROUNDING_PER_NODE = 4 * float(np.finfo(float).eps)  # times the nodes of a side
 
 
 @dataclass
-class Outcome:
+class Convergence:
     failure: str | None = None
     steps: int = 0
     products: int = 0
@@ -30,8 +30,13 @@ class Outcome:
 class _Equations:
     """The equations times the inverse of their leading part, so that residuals measure errors."""
 
-    def __init__(self, x: Floats, y: Floats, standard: bool, outcome: Outcome) -> None:
-        self.h, self.k, self.standard, self.outcome = np.diff(x), np.diff(y), standard, outcome
+    def __init__(self, x: Floats, y: Floats, standard: bool, convergence: Convergence) -> None:
+        self.h, self.k, self.standard, self.convergence = (
+            np.diff(x),
+            np.diff(y),
+            standard,
+            convergence,
+        )
         self.inner = len(x) - 2, len(y) - 2
         self.slopes = np.empty((len(self.h), 6, len(self.k)))
 
@@ -40,12 +45,12 @@ class _Equations:
         residual = np.empty(self.inner)
         loops.linearize(u, self.h, self.k, self.standard, residual, self.slopes)
         if not np.isfinite(residual).all():
-            self.outcome.worst_node = _node_of_largest(~np.isfinite(residual))
+            self.convergence.worst_node = _node_of_largest(~np.isfinite(residual))
         loops.precondition(residual)
         return residual
 
     def _product(self, change: Floats) -> Floats:
-        self.outcome.products += 1
+        self.convergence.products += 1
         result = np.empty(self.inner)
         change = np.ascontiguousarray(change).reshape(self.inner)
         loops.apply_jacobian(self.slopes, self.standard, change, result)
@@ -71,39 +76,39 @@ def _size(values: Floats) -> float:
 
 def solve(
     x: Floats, y: Floats, u: Floats, standard: bool, tol: float, on_step: Callable[[], object]
-) -> Outcome:
+) -> Convergence:
     """Improve `u` in place, until a step changes no value by more than `tol` of itself."""
-    outcome = Outcome()
+    convergence = Convergence()
     if min(u.shape) < 3:
-        return outcome
-    equations = _Equations(x, y, standard, outcome)
+        return convergence
+    equations = _Equations(x, y, standard, convergence)
     floor = _ROUNDING_PER_NODE * max(u.shape)
     with np.errstate(all="ignore"):
         residual = equations.linearize(u)
         if not np.isfinite(_size(residual)):
-            outcome.failure = "the equations cannot be evaluated at the first guess"
-            return outcome
+            convergence.failure = "the equations cannot be evaluated at the first guess"
+            return convergence
         trial, previous = u.copy(), np.inf
-        while outcome.steps < _MOST_STEPS:
-            outcome.steps += 1
+        while convergence.steps < _MOST_STEPS:
+            convergence.steps += 1
             step, solved = equations.newton_step(residual, 1e-4)
             on_step()
-            outcome.worst_node = _node_of_largest(magnitudes := np.abs(step))
-            length = outcome.relative_change = float(magnitudes.max())
+            convergence.worst_node = _node_of_largest(magnitudes := np.abs(step))
+            length = convergence.relative_change = float(magnitudes.max())
             at_floor = previous / 2 < length <= 1000 * floor
             if solved and (length <= max(tol, floor) or at_floor):
                 step = np.expm1(step, out=step) * u[1:-1, 1:-1]
                 u[1:-1, 1:-1] += step
-                outcome.change = float(np.abs(step).max())
-                return outcome
+                convergence.change = float(np.abs(step).max())
+                return convergence
             found = _damped(equations, u, trial, step, length, _size(residual), floor)
             if found is None:
-                outcome.failure = "no fraction of its step lessens the residual"
-                return outcome
-            outcome.change = float(np.abs(trial - u).max())
+                convergence.failure = "no fraction of its step lessens the residual"
+                return convergence
+            convergence.change = float(np.abs(trial - u).max())
             u[...], residual, previous = trial, found, length
-    outcome.failure = f"{_MOST_STEPS} steps were not enough"
-    return outcome
+    convergence.failure = f"{_MOST_STEPS} steps were not enough"
+    return convergence
 
 
 def _damped(

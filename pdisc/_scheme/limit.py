@@ -39,18 +39,18 @@ _MOST_EXPANDED_TERMS = 500
 _SIMPLIFYING = 200_000  # units of work for one sum, after which it is only tried at points
 
 
+def fraction_meant(value: float) -> Fraction:
+    """The fraction that was probably meant, so that weights of 1/3 and 2/3 add up to 1."""
+    simple = Fraction(value).limit_denominator(1000)
+    return simple if float(simple) == value else Fraction(repr(value))
+
+
 def exact_numbers(values: Values) -> Numbers:
-    """The fractions that were probably meant, so that weights of 1/3 and 2/3 add up to 1."""
-
-    def exact(value: float) -> Expr:
-        simple = Fraction(value).limit_denominator(1000)
-        return sympy.Rational(simple if float(simple) == value else Fraction(repr(value)))
-
     numbers = sorted((name, float(v)) for name, v in values.items() if isinstance(v, float))
-    return tuple((Symbol(name), exact(value)) for name, value in numbers)
+    return tuple((Symbol(name), sympy.Rational(fraction_meant(value))) for name, value in numbers)
 
 
-class Formulas:
+class PlainCoefficients:
     """Plain SymPy as the coefficients of series, so that a limit looks as its scheme was written.
 
     Parameters stay names. Their `numbers` only tell which sums are zero.
@@ -120,7 +120,7 @@ class Formulas:
         return bool(test.at_points(expr) if reduced is None else test.of_factored(reduced))
 
 
-def derivatives(unknown: str) -> list[Symbol]:
+def cell_jets(unknown: str) -> list[Symbol]:
     """Return u, u_x, u_y and u_xy."""
     return [jet_symbol(unknown, orders, _AXES) for orders in ((0, 0), (1, 0), (0, 1), (1, 1))]
 
@@ -133,9 +133,9 @@ class Cell:
     """
 
     def __init__(self, equations: Equations, unknowns: Sequence[str], numbers: Numbers) -> None:
-        self.unknowns, self.formulas = unknowns, Formulas(numbers)
+        self.unknowns, self.coefficients = unknowns, PlainCoefficients(numbers)
         self.shape = [*_STEPS.values(), SIZE]
-        self._expand = Expander(self.formulas, self._leaf)
+        self._expand = Expander(self.coefficients, self._leaf)
         self._series = [self._expand(_prepared(e, dict(numbers))) for e in equations]
         self._leads = [self._expand.leading(series) for series in self._series]
         self.limits = [
@@ -155,7 +155,7 @@ class Cell:
             return self._expand.constant(leaf)
         name, distances = str(leaf.base.label), [i - sympy.S.Half for i in leaf.indices]
         if name in self.unknowns:
-            u, u_x, u_y, u_xy = derivatives(name)
+            u, u_x, u_y, u_xy = cell_jets(name)
             dx, dy = (d * step for d, step in zip(distances, _STEPS.values(), strict=True))
             terms = [u, dx * u_x + dy * u_y, dx * dy * u_xy]
         else:
@@ -172,9 +172,11 @@ class Cell:
         while weight:
             order = len(terms)
             difference = Symbol(f"<d{order}{axis}>", real=True)
-            self.shape += [difference] * (difference not in self.shape)
+            if difference not in self.shape:
+                self.shape.append(difference)
             terms.append(weight * difference)
-            weight *= offset - ((order + 1) // 2 if order % 2 else -(order // 2))
+            next_node = (order + 1) // 2 if order % 2 else -(order // 2)
+            weight *= offset - next_node
         return terms
 
 
@@ -212,7 +214,7 @@ def limits_of(equations: Equations, unknowns: Sequence[str], values: Values) -> 
     limits = []
     for limit in cell.limits:
         even = {symbol: int(symbol is SIZE or symbol in _STEPS.values()) for symbol in cell.shape}
-        if cell.formulas.is_zero(substitute(limit, even)):  # it has a factor such as h - k
+        if cell.coefficients.is_zero(substitute(limit, even)):  # it has a factor such as h - k
             even = {symbol: sympy.prime(n) for n, symbol in enumerate(cell.shape, 1)}
         limits.append(_tidied(substitute(limit, even)))
     return tuple(limits)

@@ -18,23 +18,23 @@ from pdisc._algebra.calculus import determinant, partial
 from pdisc._formula.symbolic import leaves, substitute
 from pdisc._runtime.errors import UndecidedError
 
-from .limit import Cell, Equations, Numbers, Values, derivatives, exact_numbers, within_reach
+from .limit import Cell, Equations, Numbers, Values, cell_jets, exact_numbers, within_reach
 
 _HIGHEST_ORDER = 2  # that the values of one cell can show
 _REMEMBERED = 256  # schemes
 
 
-class _Solutions:
+class _LimitSolutions:
     """The jets that satisfy the limits, by solving each in turn for its highest derivative.
 
     One that is not linear in that derivative stays as it is.
     """
 
     def __init__(self, cell: Cell) -> None:
-        self.cell, self.is_zero = cell, cell.formulas.is_zero
+        self.cell, self.is_zero = cell, cell.coefficients.is_zero
         self.solved: dict[Symbol, Expr] = {}
         self.implicit: dict[Symbol, Expr] = {}
-        jets = [derivatives(name)[place] for place in (3, 2, 1) for name in cell.unknowns]
+        jets = [cell_jets(name)[place] for place in (3, 2, 1) for name in cell.unknowns]
         for limit in cell.limits:
             self._add(self._reduced(limit), jets)
         self.is_pde = len(self.solved) + len(self.implicit) == len(cell.limits)
@@ -53,7 +53,7 @@ class _Solutions:
             expr = substitute(expr, {jet: value})
         return expr
 
-    def annul(self, expr: Expr) -> bool:
+    def makes_zero(self, expr: Expr) -> bool:
         """Whether a formula was shown to vanish on all of them."""
         if self.is_zero(expr) or self.is_zero(expr := self._reduced(expr)):
             return True
@@ -63,8 +63,8 @@ class _Solutions:
     def _is_multiple(self, expr: Expr, limit: Expr, jet: Symbol) -> bool:
         if self.is_zero(partial(expr, jet) * limit - expr * partial(limit, jet)):
             return True  # their ratio does not depend on the jet
-        algebra, numbers = self.cell.formulas.algebra, self.cell.formulas.numbers
-        with self.cell.formulas.simplifying(expr * limit):
+        algebra, numbers = self.cell.coefficients.algebra, self.cell.coefficients.numbers
+        with self.cell.coefficients.simplifying(expr * limit):
             found, wanted = (algebra.convert(substitute(e, numbers)) for e in (expr, limit))
             return all(
                 found.factors.get(factor, 0) > 0
@@ -74,11 +74,11 @@ class _Solutions:
         return False
 
 
-def _pde_of(cell: Cell) -> _Solutions | None:
+def _pde_of(cell: Cell) -> _LimitSolutions | None:
     """The solutions of the limits, if those are PDEs and the same for all shapes of mesh."""
-    solutions = _Solutions(cell)
+    solutions = _LimitSolutions(cell)
     changes = (partial(limit, symbol) for limit in cell.limits for symbol in cell.shape)
-    return solutions if solutions.is_pde and all(map(solutions.annul, changes)) else None
+    return solutions if solutions.is_pde and all(map(solutions.makes_zero, changes)) else None
 
 
 @lru_cache(maxsize=_REMEMBERED)
@@ -86,7 +86,9 @@ def _order(equations: Equations, unknowns: tuple[str, ...], numbers: Numbers) ->
     with within_reach():
         if (solutions := _pde_of(cell := Cell(equations, unknowns, numbers))) is None:
             return None
-        orders = [order for order, term in cell.errors(_HIGHEST_ORDER) if not solutions.annul(term)]
+        orders = [
+            order for order, term in cell.errors(_HIGHEST_ORDER) if not solutions.makes_zero(term)
+        ]
     return int(min(orders, default=_HIGHEST_ORDER)) or None
 
 
@@ -125,12 +127,12 @@ def has_no_branch(
     )
     guesses = {}
     for name in unknowns:
-        u, u_x, u_y, u_xy = derivatives(name)
+        u, u_x, u_y, u_xy = cell_jets(name)
         guesses[u_xy] = u_x * u_y / u if name in products else sympy.S.Zero
     try:
         cell = Cell(equations, unknowns, ())
         jacobian = determinant([[partial(limit, jet) for jet in guesses] for limit in cell.limits])
     except UndecidedError:
         return False
-    is_zero = cell.formulas.is_zero
+    is_zero = cell.coefficients.is_zero
     return not is_zero(jacobian) and is_zero(substitute(jacobian, guesses))

@@ -33,7 +33,7 @@ _CONVERGED = 1e-8  # relative distance from the fixed point
 _MOST_SWEEPS = 10**10
 
 
-class _Outcome(NamedTuple):
+class _Sweeps(NamedTuple):
     sweeps: int
     change: float = 0.0
     relative_change: float = 0.0
@@ -173,12 +173,12 @@ def _sweep(
     sweeps: int,
     workers: int | None,
     progress: bool,
-) -> _Outcome:
+) -> _Sweeps:
     """Sweep in place. Each way is slower than the one before, and is tried if that failed."""
     if sweeps == 0 or min(u.shape) < 3:
-        return _Outcome(sweeps)
+        return _Sweeps(sweeps)
 
-    def attempt(scales: tuple[Floats, Floats] | None, careful: bool) -> _Outcome | None:
+    def attempt(scales: tuple[Floats, Floats] | None, careful: bool) -> _Sweeps | None:
         job = kernels.Sweeps(corner_kernels, u, sweeps, scales, careful)
         node_time = 1 if scales else sum(kernel.cell_time for kernel in corner_kernels)
         run(
@@ -194,7 +194,7 @@ def _sweep(
             return None
         job.read_into(u)
         relative_change = job.change / job.largest if job.largest else job.change
-        return _Outcome(job.done, job.change, relative_change, bool(job.failed))
+        return _Sweeps(job.done, job.change, relative_change, bool(job.failed))
 
     scales = problem.scheme.sweep_scales(problem.x, problem.y)
     outcome = attempt(scales, careful=False) if scales else None

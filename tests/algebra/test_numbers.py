@@ -16,7 +16,7 @@ from pdisc._algebra.series import Expander
 from pdisc._algebra.zero_test import ZeroTest
 from pdisc._formula.functions import FUNCTIONS, SPELLINGS
 from pdisc._formula.symbolic import to_sympy
-from pdisc._scheme.limit import Formulas
+from pdisc._scheme.limit import PlainCoefficients
 
 X, Y = sympy.symbols("x y")
 VALUES = {X: Fraction(3, 7), Y: Fraction(5, 11)}
@@ -91,7 +91,7 @@ def test_ranks(rows):
     ],
 )
 def test_series(text, expected):
-    expand = Expander(Formulas(()), lambda _: expand.constant(sympy.S.One, 1))
+    expand = Expander(PlainCoefficients(()), lambda _: expand.constant(sympy.S.One, 1))
     series = expand(S(text))
     assert sum(series[p] * X ** sympy.Rational(p) for p in series.powers(3)) == S(expected)
 

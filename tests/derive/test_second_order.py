@@ -207,6 +207,9 @@ THETA = "(u[1] - u[0])/(x[1] - x[0]) = theta*u[1]^2 + (1 - theta)*u[0]^2"
         ("u_xx = u", PLAIN, {}, 1),
         ("u_xx = u", PLAIN, {"naive": WIDE, "mesh": ["x[1] - x[0] = h"]}, 4),
         ("u_x = u^2", PLAIN, {"naive": THETA, "parameters": {"theta": 0.5}}, 2),
+        # The second order of this one is lost on a graded mesh alone.
+        ("u_x = u", PLAIN, {"naive": "(u[1] - u[-1])/(2*(x[1] - x[0])) = u[0]"}, 1),
+        ("u_x = u", PLAIN, {"naive": "(u[1] - u[-1])/(x[1] - x[-1]) = u[0]"}, 2),
         ("u_x = u^2", PLAIN, {"naive": THETA, "parameters": {"theta": 0.6}}, 1),
     ],
 )
@@ -222,6 +225,7 @@ def test_the_last_check_refuses_what_a_faulty_frame_gives(monkeypatch):
 
 
 @pytest.mark.slow
+@pdisc.theory.time_limit(3600)  # so that a busy machine gives the same result
 def test_a_long_derived_system_meets_a_tolerance(tmp_path):
     """Its series would take minutes, so the scheme must remember the order that derive found."""
     sigma_model = ["u_xy = (u_x*u_y - v_x*v_y)/u", "v_xy = (u_x*v_y + u_y*v_x)/u"]
