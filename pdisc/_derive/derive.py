@@ -97,6 +97,11 @@ def derive(
 
     def choices(equations: Equations | None) -> Choices:
         section, own = (None if f is None else formula_list(f) for f in (cross_section, naive))
+        if own is not None and len(own) != (
+            count := len(equations.exprs if equations else formulas)
+        ):
+            which = "equation in real parts" if equations and equations.parts else "equation"
+            raise InputError(f"naive needs {count} formula(s), one for each {which}.")
         return Choices(order, mesh, differences, section, own, _real_values(values, equations))
 
     if group is None:

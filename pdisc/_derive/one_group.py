@@ -17,7 +17,7 @@ from pdisc._formula.equations import Equations
 from pdisc._formula.printing import brief, equation
 from pdisc._formula.spelling import common_spelling
 from pdisc._formula.symbolic import euler_hint
-from pdisc._runtime.errors import InputError, UndecidedError
+from pdisc._runtime.errors import UndecidedError
 from pdisc._scheme.limit import fraction_meant
 from pdisc._scheme.scheme import Scheme
 from pdisc.theory import DiscreteAction, Frame, PseudoGroup, Verdict
@@ -56,8 +56,6 @@ def derive_under(
     group: PseudoGroup, exprs: Sequence[Formula], choices: Choices, *, refuse_long: bool = False
 ) -> Derivation:
     """Derive a scheme for real equations. With `refuse_long`, give up on a costly group at once."""
-    if choices.naive is not None and len(choices.naive) != len(exprs):
-        raise InputError(f"naive needs {len(exprs)} formula(s), one for each real equation.")
     with named_step("symmetry"):
         equations = _in_variables_of(group, exprs)
         symmetry = _required_symmetry(group, equations)

@@ -56,5 +56,5 @@ def test_all_five_of_its_symmetries_are_found_and_kept():
 
 
 def test_a_naive_scheme_is_given_for_each_part():
-    with pytest.raises(InputError, match=r"naive needs 2 formula.*each real equation"):
+    with pytest.raises(InputError, match=r"naive needs 2 formula.*in real parts"):
         derive("u_xy = i*u", SHIFTS, naive="u_xy = i*u")
