@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._evolution.results import Evolution, Trajectory
+from ._evolution.ode.trajectory import Trajectory
+from ._evolution.results import Evolution
 from ._files.grids import AnyResult, grid_of, variables_of
-from ._formula.data import Data, as_function, is_function
+from ._formula.data import Data, as_function, is_function, number_array
 from ._formula.spelling import match_names, printable
 from ._problem.mesh import checked_nodes, kept_nodes
 from ._runtime.arrays import Floats, Indices, first_unusable, real_array
@@ -48,7 +49,9 @@ def solution(
     """Draw ``u`` in colour, or as a surface if `ax` is three-dimensional, or an ODE's as a curve.
 
     Nodes without a value are left blank, and a blow-up curve is drawn if there is one. The result
-    of `evolve` is drawn over space and time, with the paths of some nodes if its mesh moves.
+    of `evolve` is drawn over space and time, with the paths of some nodes if its mesh moves. In
+    two dimensions its last time is drawn, and in three the middle slice of that. Of complex values,
+    the modulus is drawn.
 
     Parameters
     ----------
@@ -73,11 +76,12 @@ def solution(
     if isinstance(sol, Trajectory):
         names = sol.unknowns if unknown is None else [unknown]
         try:
-            return _curves(ax, sol, {_symbol(name): sol[name] for name in names}, style)
+            return _curves(ax, sol, dict(_drawn(name, sol[name]) for name in names), style)
         except KeyError as fault:
             raise InputError(f"unknown={unknown!r} cannot be drawn. {fault.args[0]}") from None
     name = _checked_unknown(sol, unknown)
-    ax = _field(ax, sol, sol[name][index], _symbol(name), style)
+    label, values = _drawn(name, sol[name][index])
+    ax = _field(ax, sol, values, label, style)
     if isinstance(sol, Solution) and sol.blow_up is not None and ax.name != "3d":
         blow_up(sol, ax=ax, member=member)
     return ax
@@ -252,6 +256,13 @@ def _symbol(name: str) -> str:
     return f"${name}$" if len(name) == 1 and name.isascii() else name
 
 
+def _drawn(name: str, values: Any) -> tuple[str, Floats]:
+    """A label, and real values."""
+    if np.iscomplexobj(values):
+        return f"|{_symbol(name)}|", np.abs(values)
+    return _symbol(name), values
+
+
 def _axis_labels(sol: AnyResult) -> dict[str, str]:
     return dict(zip(("xlabel", "ylabel"), map(_symbol, variables_of(sol)), strict=False))
 
@@ -280,11 +291,11 @@ def _checked_member(sol: AnyResult, member: _Member) -> tuple[int, ...]:
 
 def _exact_values(sol: AnyResult, exact: Any, shape: tuple[int, ...]) -> Floats:
     if is_function(exact):
-        values = as_function("exact", exact, variables_of(sol))(*grid_of(sol))
+        values = as_function("exact", exact, variables_of(sol), allow_complex=True)(*grid_of(sol))
     else:
         axes = (sol.x, sol.y) if isinstance(sol, Solution) else ()
         wanted = dict(zip(variables_of(sol), axes, strict=False))
-        values = real_array("exact", by_labels("exact", exact, wanted))
+        values = number_array("exact", by_labels("exact", exact, wanted), True)
     if values.shape not in ((), shape[-2:], shape):
         raise InputError(f"exact has the shape {values.shape}, but sol.u has {shape}.")
     return values
@@ -298,7 +309,13 @@ def _field(
     ax: Any, sol: Solution | Evolution, values: Floats, label: str, style: dict[str, Any]
 ) -> Axes:
     ax = _axes(ax)
-    x, y = grid_of(sol)
+    x, y, *further = grid_of(sol)
+    if further:
+        k = int(np.isfinite(x.reshape(len(x), -1)[:, 0]).sum()) - 1  # the last time reached
+        plane = (k, ..., x.shape[-1] // 2) if len(further) > 1 else (k, ...)
+        where = zip(variables_of(sol)[2:], further, strict=True)
+        ax.set_title(", ".join(f"{_symbol(name)} = {at[plane][0, 0]:.4g}" for name, at in where))
+        x, y, values = x[plane], y[plane], values[plane]
     reached = int(np.isfinite(x[:, 0]).sum())  # after a breakdown, later times have no nodes
     if reached == 1:
         ax.plot(x[0], values[0])
@@ -316,7 +333,7 @@ def _field(
         # An error is zero on the given edges, which a logarithm would leave blank.
         shown, style = np.ma.maximum(shown, least), {"norm": "log", **style}
     style = {"rasterized": True, **style}
-    if isinstance(sol, Solution):
+    if isinstance(sol, Solution) or further:
         picture = ax.pcolormesh(x[:, 0], y[0], shown.T, **{"shading": "nearest", **style})
     else:  # on a mesh that bends, the colours are blended between the nodes
         picture = ax.pcolormesh(x, y, shown, **{"shading": "gouraud", **style})

@@ -19,7 +19,8 @@ from .problem import InitialValueProblem
 
 NOT_FINITE = "the solution blew up, or left the domain of the equation"
 STEP_VANISHED = (
-    "the step vanished, as at a blow-up or where the equation or a wall's value is singular"
+    "the step vanished, as at a blow-up, where the equation or a wall's value is singular, or on "
+    "too coarse a mesh"
 )
 NO_FRAME = "the moving frame ceased to exist; try a finer mesh, a smaller step or a smaller group"
 NO_CONVERGENCE = (

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
@@ -15,7 +15,7 @@ from sympy.core.function import AppliedUndef
 
 from pdisc._algebra.normal_form import NormalForm
 from pdisc._formula.equations import Equations
-from pdisc._formula.printing import brief, text
+from pdisc._formula.printing import brief
 from pdisc._formula.symbolic import as_text, names, substitute
 from pdisc._jit.graph import evaluate
 from pdisc._jit.line import line_input
@@ -90,27 +90,6 @@ def family(group: PseudoGroup, offsets: Mapping[str, Expr]) -> dict[Symbol, Expr
         for name in definition.constants
     }
     return {Symbol(name): substitute(image, values) for name, image in definition.formulas.items()}
-
-
-def undone(images: Mapping[Symbol, Expr], offsets: Iterable[Symbol]) -> dict[Symbol, Expr]:
-    """The inverse of a `family` in these variables, on the branch through the identity."""
-    targets = {variable: sympy.Dummy() for variable in images}
-    back = {target: variable for variable, target in targets.items()}
-    at_identity = dict.fromkeys(offsets, sympy.S.Zero)
-    equations = [image - targets[variable] for variable, image in images.items()]
-    try:
-        solutions = sympy.solve(equations, list(images), dict=True, check=False, simplify=False)
-    except NotImplementedError:
-        solutions = []
-    for solution in solutions:
-        inverse = {v: substitute(solution.get(v, sympy.nan), back) for v in images}
-        positive = {v: sympy.Dummy(positive=True) for v in images}
-        if all(
-            sympy.simplify((expr.subs(at_identity) - v).subs(positive)) == 0
-            for v, expr in inverse.items()
-        ):
-            return inverse
-    raise InputError(f"No formula was found that undoes {text(dict(images))}.")
 
 
 def checked_group(
@@ -232,16 +211,3 @@ def left_out(
         return ("The equation may have more symmetries: the search for all of them was given up.",)
     words = "; ".join(f"{' and '.join(fields)}, since {why}" for why, fields in lost.items())
     return (f"Symmetries left out: {words}.",) if lost else ()
-
-
-def found_groups(equations: Equations, ladder: Iterable[Derivatives]) -> Iterator[PseudoGroup]:
-    """The symmetries for which ever more derivatives of the components vanish."""
-    vanishing: list[tuple[str, tuple[str, ...]]] = []
-    for rung in ladder:
-        vanishing += [(variable.name, tuple(s.name for s in by)) for variable, *by in rung]
-        try:
-            group = restricted(equations, vanishing).group
-        except (InputError, UndecidedError):
-            continue  # a smaller group is easier to find
-        if group is not None:
-            yield group

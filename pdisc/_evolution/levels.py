@@ -171,6 +171,13 @@ def one_level(
     )
 
 
+def open_grid(nodes: Sequence[Floats], t: Floats) -> list[Floats]:
+    """The nodes of each axis and then the times, shaped to broadcast to [time, node, ...]."""
+    count = len(nodes)
+    places = [x.reshape(len(t), *[1] * k, -1, *[1] * (count - 1 - k)) for k, x in enumerate(nodes)]
+    return [*places, t.reshape(-1, *[1] * count)]
+
+
 def rises_over_a_period(nodes: Sequence[Floats], values: Values) -> Values:
     """[quantity, time, axis]: the mean slope from one end of each axis to the other."""
     slopes = []

@@ -7,12 +7,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from pdisc._runtime.errors import InputError
+from pdisc.theory import PseudoGroup
 
 from .differences.frame import motion_of
 from .differences.rates import rates_of
 from .driver import TOO_MANY_STEPS, Outcome, drive
 from .problem import InitialValueProblem
 from .steppers import derivation, exponential, runge_kutta
+
+_STEPS_ON_TRUST = 2000  # in a frame between walls, before the standard method is tried
 
 
 def solve(
@@ -39,19 +42,28 @@ def _by_differences(
 ) -> Outcome:
     """A frame that pdisc chose itself is given up, where the standard method does better."""
 
-    def run(posed: InitialValueProblem) -> Outcome:
-        return drive(posed, runge_kutta.start(posed), pauses, most_steps)
+    def run(group: PseudoGroup | str | None, most: float) -> Outcome:
+        posed = replace(problem, group=group)
+        return drive(posed, runge_kutta.start(posed), pauses, most)
 
     form = rates_of(problem.system, problem.direction)
     if problem.group != "auto" or not motion_of(form, "auto", problem.periodic).images:
-        return run(problem)
+        return run(problem.group, most_steps)
+    # Walls move through a frame, so a steady state is not steady there, and the steps stay short.
+    allowed = most_steps if problem.periodic or problem.step else min(most_steps, _STEPS_ON_TRUST)
     try:
-        framed = run(problem)
+        framed = run("auto", allowed)
     except InputError:
         framed = None
-    if framed and (not framed.failure or framed.failure.cause == TOO_MANY_STEPS):
+    if framed and not framed.failure:
         return framed
-    standard = run(replace(problem, group=None))
-    if framed and standard.failure:
-        return framed
-    return standard.with_note("No symmetry is kept, since the run failed in the moving frame.")
+    standard = run(None, most_steps)
+    was_cut_short = framed and framed.failure and framed.failure.cause == TOO_MANY_STEPS
+    if was_cut_short and not standard.failure and 2 * standard.steps > allowed:
+        framed = run("auto", min(most_steps, 2 * standard.steps))
+        if not framed.failure:
+            return framed
+    if framed and standard.failure and not was_cut_short:
+        return framed  # so the solution itself ends
+    cause = "takes far more steps" if was_cut_short else "fails"
+    return standard.with_note(f"No symmetry is kept, since the run {cause} in the moving frame.")

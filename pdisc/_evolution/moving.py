@@ -10,7 +10,7 @@ import numpy as np
 
 from pdisc._runtime.errors import InputError
 
-from .levels import Levels, Values, points_for, rises_over_a_period
+from .levels import Levels, Values, open_grid, points_for, rises_over_a_period
 
 # From arrays that broadcast together to their images, both by the names of all variables.
 Change: TypeAlias = Callable[[Mapping[str, Values]], Mapping[str, Values]]
@@ -25,8 +25,7 @@ def moved(
 
     def images_of(own: Levels) -> dict[str, Values]:
         shape = own.values.shape[1:]
-        points = {time: _along(own.t[:, None], 0, len(space))}
-        points |= {name: _along(own.nodes[k], k, len(space)) for k, name in enumerate(space)}
+        points = dict(zip(variables, open_grid(own.nodes, own.t), strict=True))
         for name, values in zip(own.names, own.values, strict=True):
             points[name] = values if name in complex_names else values.real
         with np.errstate(all="ignore"):
@@ -60,10 +59,6 @@ def moved(
         periodic=periodic,
         points=levels.points if periodic else levels.points or points_for(8),
     )
-
-
-def _along(nodes: Values, axis: int, axes: int) -> Values:
-    return nodes.reshape(len(nodes), *(nodes.shape[1] if k == axis else 1 for k in range(axes)))
 
 
 def _coordinate(name: str, image: Values, reached: Values, axis: int | None) -> Values:

@@ -369,11 +369,3 @@ def _evolution_from(
         if f"parameter_{number}" in entries
     }
     return evolution_of(shown, levels, _fields=fields, **shared)
-
-
-def __getattr__(name: str) -> Any:
-    if name == "Trajectory":
-        from .ode.trajectory import Trajectory
-
-        return Trajectory
-    raise AttributeError(name)

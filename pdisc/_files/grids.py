@@ -4,7 +4,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pdisc._evolution.results import Evolution, Trajectory
+from pdisc._evolution.levels import open_grid
+from pdisc._evolution.ode.trajectory import Trajectory
+from pdisc._evolution.results import Evolution
 from pdisc._runtime.arrays import Floats
 from pdisc._solvers.solution import Solution, problem_of
 
@@ -22,5 +24,5 @@ def grid_of(result: AnyResult) -> list[Floats]:
     if isinstance(result, Solution):
         return list(np.broadcast_arrays(result.x[:, None], result.y))
     if isinstance(result, Evolution):
-        return list(np.broadcast_arrays(result.x, result.t[:, None]))
+        return list(np.broadcast_arrays(*open_grid(list(result.nodes.values()), result.t)))
     return [result.x]

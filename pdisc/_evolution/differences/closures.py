@@ -16,10 +16,11 @@ from pdisc._runtime.errors import InputError
 
 from ..problem import InitialValueProblem
 from .fluxes import cells_in, tangents
-from .frame import Motion
+from .frame import Motion, motion_of
 from .frozen import Frozen
 from .ghosts import Closure
 from .lines import Graphs, graphs_of
+from .rates import Rates
 from .stencils import difference, largest_symbol
 
 _MODEL_NODES = 40
@@ -74,10 +75,8 @@ def stable_closure(
 
 
 @lru_cache(maxsize=256)
-def _changes_of_ghosts(graphs: Graphs, closure: Closure) -> tuple[list[Value], list[Value]]:
-    """With the cells that they read."""
-    changes = tangents(graphs.ghosts(closure), graphs.guesses)
-    return changes, cells_in(changes)
+def _changes_of_ghosts(graphs: Graphs, closure: Closure) -> list[Value]:
+    return tangents(graphs.ghosts(closure), graphs.guesses)
 
 
 @lru_cache(maxsize=256)
@@ -86,22 +85,46 @@ def nodes_needed(graphs: Graphs, closure: Closure) -> int:
     return 3 + max(max(offsets), -1 - min(offsets))
 
 
+def guess_constrained_rows(form: Rates, problem: InitialValueProblem, rows: Floats) -> None:
+    """Start Newton's method from a straight line between the values that the walls give."""
+    graphs = graphs_of(form, motion_of(form, None, False), problem.walls, 2)
+    if nodes_needed(graphs, Closure(2)) > rows.shape[1]:
+        return
+    ghosts = _evaluated(graphs, graphs.ghosts(Closure(2)), problem, rows)
+    at_walls = np.reshape(ghosts, (2, len(rows), -1))[..., 0]
+    for row, ends in enumerate(at_walls.T):
+        if form.constrained[row] and not rows[row].any() and np.isfinite(ends).all():
+            rows[row] = np.linspace(ends[0], ends[1], rows.shape[1])
+
+
+def _evaluated(
+    graphs: Graphs,
+    outputs: list[Value],
+    problem: InitialValueProblem,
+    rows: Floats,
+    change: Floats | None = None,
+) -> list[Floats]:
+    """Graphs at the walls, on the first level. `change` is source 1, without the walls' nodes."""
+    constants = graphs.constants(problem, problem.t[0])
+    fixed = graphs.fixed_rows(problem, problem.t[0], 1) if problem.coefficients else rows
+    inputs = {line_constant(slot): value for slot, value in enumerate(constants)}
+    for value in cells_in(outputs):
+        source, row, offset, from_right = value.label[1]
+        if source == 1 and change is not None:
+            inputs[value] = change[row, offset]
+        else:
+            inputs[value] = (fixed if source else rows)[row, offset + (-1 if from_right else 1)]
+    return evaluate(outputs, inputs)
+
+
 def _extension_matrix(
     graphs: Graphs, closure: Closure, problem: InitialValueProblem, rows: Floats
 ) -> Floats:
     """[row, node or ghost, row, node]: how the model's level changes with its nodes."""
-    (changes, cells), size = _changes_of_ghosts(graphs, closure), len(graphs.form.rows)
+    size = len(graphs.form.rows)
     model = np.eye(size * _MODEL_NODES).reshape(size, _MODEL_NODES, -1)
-    constants = graphs.constants(problem, problem.t[0])
-    fixed = graphs.fixed_rows(problem, problem.t[0], 1) if problem.coefficients else rows
-    inputs = {line_constant(slot): value for slot, value in enumerate(constants)}
-    for value in cells:
-        source, row, offset, from_right = value.label[1]
-        node = offset + (-1 if from_right else 1)  # among all nodes, with those at the walls
-        inputs[value] = (
-            model[row, offset] if source == 1 else (fixed if source else rows)[row, node]
-        )
-    found = [np.broadcast_to(row, model.shape[-1]) for row in evaluate(changes, inputs)]
+    changes = _evaluated(graphs, _changes_of_ghosts(graphs, closure), problem, rows, model)
+    found = [np.broadcast_to(row, model.shape[-1]) for row in changes]
     if not np.isfinite(found).all():
         raise InputError(
             "The conditions at a wall are not finite at the first time, are not independent, or "

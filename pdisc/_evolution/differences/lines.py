@@ -183,7 +183,9 @@ class Graphs:
         return total
 
     def _ghosts(self, closure: Closure) -> list[Value]:
-        return [value for side in (0, 1) for value in self._wall(side, closure).ghosts(self.guesses)]
+        return [
+            value for side in (0, 1) for value in self._wall(side, closure).ghosts(self.guesses)
+        ]
 
     def _wall(self, side: int, closure: Closure) -> Wall:
         form, geometry, conditions = self.form, self.geometry, self.conditions[side]

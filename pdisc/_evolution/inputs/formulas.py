@@ -12,7 +12,7 @@ import sympy
 from scipy.sparse.csgraph import connected_components
 from sympy import Expr, Symbol
 
-from pdisc._formula.equations import Equations, Formulas, read_equations
+from pdisc._formula.equations import Equations, Formulas
 from pdisc._formula.names import formula_list
 from pdisc._formula.printing import text
 from pdisc._formula.spelling import match_names
@@ -47,17 +47,6 @@ def hashable(formulas: Formulas, argument: str = "equation") -> tuple[Formula, .
         if not isinstance(formula, str | sympy.Basic):
             raise InputError(f"{argument} must be text or SymPy, not {type(formula).__name__}.")
     return listed
-
-
-@lru_cache(maxsize=64)
-def equations_of(formulas: tuple[Formula, ...], parameters: tuple[str, ...]) -> Equations:
-    return read_equations(formulas, functions=False, parameters=parameters)
-
-
-def checked_parameters(given: Mapping[str, float] | None) -> dict[str, float]:
-    if not isinstance(given, Mapping | None):
-        raise InputError(f"parameters must be a dict of numbers, not {type(given).__name__}.")
-    return {str(k): finite_number(f"The parameter {k!r}", v) for k, v in (given or {}).items()}
 
 
 def finite_number(name: str, given: float) -> float:

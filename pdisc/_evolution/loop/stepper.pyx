@@ -394,6 +394,8 @@ cdef class Stepper(Methods):
                 return self.reject(span / 4)
             goal = self.results[<int>TIME]
             whole = self.span_to(goal)  # the same, but for the rounding of the time
+            if whole == INFINITY:
+                return self.reject(span / 4)
 
         error = self.implicit_step(whole, True) if stiff else self.explicit_step(whole, True)
         growth = exp2(min(max(floor(-log2(error) - 0.6), -8), 8) / 4)  # the estimate is of order 4

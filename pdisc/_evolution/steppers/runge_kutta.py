@@ -22,7 +22,7 @@ from pdisc._runtime.errors import InputError
 from pdisc._runtime.machine import require_memory, usable_cores
 
 from .. import driver
-from ..differences.closures import Choice, nodes_needed, stable_closure
+from ..differences.closures import Choice, guess_constrained_rows, nodes_needed, stable_closure
 from ..differences.fluxes import cells_in
 from ..differences.frame import motion_of
 from ..differences.frozen import Frozen, require_well_posed
@@ -135,6 +135,8 @@ class RungeKutta:
             rows = np.concatenate([rows, np.zeros((extra, rows.shape[1]))])
         if (count := rows.shape[1]) < (least := 2 * reach(max(form.order, 1), problem.order) + 3):
             raise InputError(f"x has {count} nodes, but this equation needs {least} at this order.")
+        if form.has_constraints and problem.walls:
+            guess_constrained_rows(form, problem, rows)
         frozen = None if problem.is_trial else require_sound_start(form, problem, rows)
         motion = motion_of(form, problem.group, problem.periodic)
         choice = Choice(Closure(problem.order))
