@@ -19,7 +19,8 @@ from pdisc._runtime.machine import require_memory
 from .problem_file import ProblemFile, Table, Value, about, check_keys, is_file
 
 _RANGE = ("start", "stop", "nodes")
-_SAME_NODE = 1e-3  # of a step; a table may have few digits
+# As shares of a step: how far two nodes may always be apart, and how far for want of digits.
+_SAME_NODE, _MOST_ROUNDING = 1e-3, 0.1
 
 
 class ProblemData:
@@ -37,9 +38,12 @@ class ProblemData:
         }
 
     def formula(self, key: str, given: Value) -> CompiledFormula:
-        text = given if isinstance(given, str) else repr(self.file.number(key, given))
+        file = self.file
+        text = given if isinstance(given, str) else repr(file.number(key, given))
         with about(key):
-            return CompiledFormula(text, self.variables, self.file.numbers)
+            return CompiledFormula(
+                text, self.variables, file.numbers, allow_complex=file.is_in_time
+            )
 
     def mesh(self) -> list[Floats]:
         """The nodes from [mesh], or else from a file of data. All that give them must agree."""
@@ -79,6 +83,9 @@ class ProblemData:
     def initial(self) -> Value:
         """The data of an evolution equation. Formulas stay text, which the result can store."""
         given = self.file.keys["initial"]
+        entries = given.values() if isinstance(given, dict) else ()
+        if len(self.variables) > 2 and any(map(is_file, [given, *entries])):
+            raise InputError("A table has one axis. For more, give formulas or nested lists.")
         if isinstance(given, dict) and not is_file(given):
             return {name: self._values(f"initial.{name}", v, 0) for name, v in given.items()}
         return self._values("initial", given, 0)
@@ -121,6 +128,20 @@ class ProblemData:
         return checked_nodes(key, np.linspace(start, stop, count))
 
 
+def _rounding(nodes: Floats) -> float:
+    """The unit of the last digit that the largest node would have in a table of these."""
+    sample, largest = nodes[:: 1 + len(nodes) // 1000].tolist(), np.abs(nodes).max()
+    digits = next(d for d in range(1, 18) if all(float(f"{x:.{d}g}") == x for x in sample))
+    return 10.0 ** (math.floor(math.log10(largest)) - digits + 1)
+
+
+def evened(nodes: Floats) -> Floats:
+    """Evenly spaced nodes, if these are such but for the rounding of their last digits."""
+    even = np.linspace(nodes[0], nodes[-1], len(nodes))
+    allowed = min(1.01 * _rounding(nodes), _MOST_ROUNDING * abs(even[1] - even[0]))
+    return even if np.abs(nodes - even).max() <= allowed else nodes
+
+
 def _require_same_nodes(name: str, nodes: Floats, other_name: str, other: Floats) -> None:
     mend = "pdisc does not interpolate: make them agree, or take the nodes from one file alone."
     if len(nodes) != len(other):
@@ -129,7 +150,9 @@ def _require_same_nodes(name: str, nodes: Floats, other_name: str, other: Floats
         )
     steps = np.abs(np.diff(nodes))
     nearest = np.minimum(np.append(steps, math.inf), np.append(math.inf, steps))
-    if (apart := np.abs(nodes - other) > _SAME_NODE * nearest).any():
+    rounding = max(_rounding(nodes), _rounding(other))
+    allowed = np.clip(rounding, _SAME_NODE * nearest, _MOST_ROUNDING * nearest)
+    if (apart := np.abs(nodes - other) > allowed).any():
         i = int(np.argmax(apart))
         raise InputError(
             f"Node {i} is {nodes[i]} in {name}, but {other[i]} in {other_name}. {mend}"

@@ -1,5 +1,6 @@
 """A problem in TOML, with its keys checked and its parameters read."""
 
+import cmath
 import re
 import tomllib
 from collections.abc import Collection, Iterator
@@ -21,8 +22,8 @@ SOLVER_OPTIONS = {
     "closed_form": ("every", "on_breakdown"),
     "relax": ("sweeps",),
     "solve_bvp": ("tol",),
-    "evolve": ("order", "tol", "step", "on_breakdown"),
-    "solve_ode": ("tol", "on_breakdown"),
+    "evolve": ("order", "tol", "step", "on_breakdown", "check", "accuracy", "drift"),
+    "solve_ode": ("tol", "on_breakdown", "check"),
 }
 GROUP_OPTIONS = ("dependent", "where", "parameters", "identity")
 _OPTIONS = tuple(dict.fromkeys(name for names in SOLVER_OPTIONS.values() for name in names))
@@ -31,7 +32,7 @@ _KEYS = ("scheme", "solver", *_FORMULAS, *_OPTIONS, "derive")
 _DERIVE_OPTIONS = ("order", "mesh", "differences", "cross_section", "naive")
 _HOMES = {"mesh": ("x", "y", "t"), "edges": EDGE_NAMES, "derive": _DERIVE_OPTIONS}
 # Keys that a user may also choose as the name of a parameter or variable.
-_ALSO_NAMES = ("check", "order", "step", "initial")
+_ALSO_NAMES = ("check", "order", "step", "initial", "accuracy", "drift")
 
 
 @contextmanager
@@ -54,23 +55,31 @@ class ProblemFile:
         self.path = path
         self.inputs = [path]  # every file that has been read
         self.parameters: Table = {}
-        self.numbers: dict[str, float] = {}
+        self.numbers: Table = {}
         text = read_text(path)
         with about(path):
             self.keys = _parse(text)
             _check_layout(self.keys)
             self._read_parameters()
 
+    @property
+    def is_in_time(self) -> bool:
+        """Whether the problem is one for `evolve` or `solve_ode`, which take complex numbers."""
+        return "initial" in self.keys or self.keys.get("solver") in ("evolve", "solve_ode")
+
+    @property
+    def real_numbers(self) -> dict[str, float]:
+        return {name: value for name, value in self.numbers.items() if not value.imag}
+
     def _read_parameters(self) -> None:
+        unit = ["i"] if self.is_in_time and "i" not in self.keys.get("mesh", {}) else []
         for name, given in self.keys.get("parameters", {}).items():
-            known = {"pi", *map(common_spelling, self.numbers)}
+            known = {"pi", *unit, *map(common_spelling, self.numbers)}
             if isinstance(given, list) or (isinstance(given, str) and _names_in(given) - known):
                 self.parameters[name] = given  # a coefficient that varies
             else:
-                self.parameters[name] = self.numbers[name] = self.number(
-                    f"parameters.{name}", given
-                )
-            if name in _ALSO_NAMES and name not in self.parameters_in(*_FORMULAS):
+                self.parameters[name] = self.numbers[name] = self.value(f"parameters.{name}", given)
+            if name in _ALSO_NAMES and name not in self.parameters_in(*_FORMULAS, "drift"):
                 warn(
                     f"No formula uses the parameter {name!r}. If you mean the solver's {name}, "
                     "move it to the top of the file, above the first [table]."
@@ -89,10 +98,20 @@ class ProblemFile:
     def number(self, key: str, given: Value) -> float:
         if isinstance(given, str):  # such as "pi/2"
             with about(key):
-                given = float(CompiledFormula(given, (), self.numbers)())
+                given = float(CompiledFormula(given, (), self.real_numbers)())
         if type(given) not in (int, float) or not abs(given) < 1e308:
             raise InputError(f"{key} must be a finite number, not {given!r:.60}.")
         return float(given)
+
+    def value(self, key: str, given: Value) -> complex:
+        """A number, which may be complex if the problem is one in time."""
+        if isinstance(given, str) and self.is_in_time:
+            with about(key):
+                found = CompiledFormula(given, (), self.numbers, allow_complex=True)().item()
+            if found.imag and cmath.isfinite(found):
+                return complex(found)
+            given = found.real
+        return self.number(key, given)
 
     def path_in(self, key: str, given: Table) -> Path:
         name = given.get("file")

@@ -1,6 +1,7 @@
 """`pdisc solve`: from a problem file to a saved solution."""
 
 import argparse
+import contextlib
 import inspect
 import json
 import math
@@ -24,8 +25,8 @@ from pdisc._solvers.arguments import discretization_of
 from pdisc._solvers.solution_record import FIGURES
 
 from .derive import derivation_of, group_of, scheme_of
-from .problem_data import ProblemData
-from .problem_file import ProblemFile, Table, Value, about, check_keys
+from .problem_data import ProblemData, evened
+from .problem_file import ProblemFile, Table, Value, about, check_keys, is_file
 
 _BLOCK_NODES = 2**20
 
@@ -58,8 +59,7 @@ def run(args: argparse.Namespace) -> int:
     if args.output:  # before the work, so that none is lost
         require_writable(args.output)
     with about(file.path):
-        in_time = "initial" in file.keys or file.keys.get("solver") in ("evolve", "solve_ode")
-        job = _job_in_time(file) if in_time else _job_on_a_rectangle(file)
+        job = _job_in_time(file) if file.is_in_time else _job_on_a_rectangle(file)
         exact = _exact(job)
         if args.output and args.output.exists() and any(map(args.output.samefile, file.inputs)):
             raise InputError(f"{args.output} is part of the problem: give another name to -o.")
@@ -106,33 +106,65 @@ def _job_on_a_rectangle(file: ProblemFile) -> _Job:
 
 def _job_in_time(file: ProblemFile) -> _Job:
     """An evolution equation, or an ODE."""
-    from pdisc._evolution.equation import in_space_and_time
     from pdisc._formula.equations import read_equations
 
     keys = file.keys
     if missing := [key for key in ("equation", "initial") if key not in keys]:
         raise InputError(f'A problem with initial values needs the key {missing[0]} = "...".')
-    parameters = file.parameters_in("equation", "initial", "boundary")
-    equations = read_equations(keys["equation"], functions=False, parameters=parameters)
-    is_ode = len(equations.independent) == 1 and len(keys.get("mesh", {})) < 2
+    parameters = file.parameters_in("equation", "initial", "boundary", "drift")
+    is_ode = keys.get("solver") != "evolve" and len(keys.get("mesh", {})) < 2
+    if is_ode:
+        with contextlib.suppress(InputError):  # which the solver will name
+            is_ode = len(read_equations(keys["equation"], parameters=parameters).independent) == 1
     solver = keys.get("solver", "solve_ode" if is_ode else "evolve")
     unused = {"evolve": {"edges"}, "solve_ode": {"edges", "boundary", "derive"}}
     if stray := keys.keys() & unused.get(solver, {"initial"}):
         raise InputError(f"{solver} has no use for {min(stray)}: remove it.")
     options = file.options(solver) | {"parameters": parameters}
-    if solver == "evolve":
-        data = ProblemData(file, in_space_and_time(equations).independent)
-        initial, options["boundary"] = data.initial(), keys.get("boundary", "periodic")
-    else:
-        data, initial = ProblemData(file, equations.independent), keys["initial"]
-        if isinstance(initial, dict):
-            initial = {name: file.number(f"initial.{name}", v) for name, v in initial.items()}
-    mesh, equation = data.mesh(), keys["equation"]
+    job = (_evolve_job if solver == "evolve" else _ode_job)(file, options)
     if "derive" in keys:
-        equation = derivation_of(file)
+        job.arguments[0] = derivation_of(file)
     else:
         options["group"] = None if keys.get("group") is False else group_of(file) or "auto"
-    return _Job(solver, [equation, *mesh, initial], options, data, equations.dependent)
+    return job
+
+
+def _ode_job(file: ProblemFile, options: Table) -> _Job:
+    from pdisc._formula.equations import read_equations
+
+    equation, initial = file.keys["equation"], file.keys["initial"]
+    equations = read_equations(equation, functions=False, parameters=options["parameters"])
+    whole = {part: name for name, *both in equations.parts for part in both}
+    unknowns = list(dict.fromkeys(whole.get(name, name) for name in equations.dependent))
+    data = ProblemData(file, equations.independent)
+    if isinstance(initial, dict):
+        initial = {name: file.value(f"initial.{name}", v) for name, v in initial.items()}
+    return _Job("solve_ode", [equation, *data.mesh(), initial], options, data, unknowns)
+
+
+def _evolve_job(file: ProblemFile, options: Table) -> _Job:
+    """The axes are in the order of [mesh]. Where the names do not tell, its last key is time."""
+    from pdisc._evolution.equation import Clues, roles_in
+    from pdisc._evolution.inputs.data import sorted_parameters
+    from pdisc._evolution.inputs.formulas import hashable
+
+    equation, initial, mesh = file.keys["equation"], file.keys["initial"], file.keys.get("mesh", {})
+    given = sorted_parameters(options["parameters"])
+    formulas = tuple(map(given.written_out, hashable(equation)))
+    entries = initial if isinstance(initial, dict) and not is_file(initial) else {"": initial}
+    clues = Clues((), tuple(entries), tuple(v for v in entries.values() if isinstance(v, str)))
+    axes = tuple(name for name in mesh if name != "t") if "t" in mesh else tuple(mesh)[:-1]
+    try:
+        roles = roles_in(formulas, given.names, Clues(axes) if axes[1:] else clues)
+    except InputError:
+        if len(axes) != 1:
+            raise
+        roles = roles_in(formulas, given.names, Clues(axes))
+    data = ProblemData(file, roles.variables)
+    initial, options["boundary"] = data.initial(), file.keys.get("boundary", "periodic")
+    *nodes, times = data.mesh()
+    space = dict(zip(roles.variables[:-1], map(evened, nodes), strict=True))
+    return _Job("evolve", [equation, space, times, initial], options, data, roles.unknowns)
 
 
 def _exact(job: _Job) -> dict[str, CompiledFormula]:
@@ -153,6 +185,8 @@ def _summary(job: _Job, solution: AnyResult, exact: dict[str, CompiledFormula]) 
         errors = [_largest_error(solution[name], grid_of(solution), f) for name, f in exact.items()]
         figures["largest_error"] = float(np.max(errors))
     ranges = {name: _range(solution[name]) for name in solution.unknowns}
+    if moduli := [name for name in ranges if np.iscomplexobj(solution[name])]:
+        figures["complex"] = moduli
     return {
         "success": bool(solution.success),
         "message": solution.message,
@@ -166,6 +200,8 @@ def _summary(job: _Job, solution: AnyResult, exact: dict[str, CompiledFormula]) 
 
 
 def _range(u: Floats) -> dict[str, float]:
+    """Of the modulus, if the values are complex."""
+    u = np.abs(u) if np.iscomplexobj(u) else u
     return {"min": float(np.fmin.reduce(u, axis=None)), "max": float(np.fmax.reduce(u, axis=None))}
 
 
@@ -190,7 +226,10 @@ def _as_text(summary: Table) -> str:
     rows = [
         ("kept", " x ".join(map(str, summary["shape"])) + " values"),
         *(
-            (name, "from {min:.6g} to {max:.6g}".format(**r))
+            (
+                f"|{name}|" if name in summary.get("complex", ()) else name,
+                "from {min:.6g} to {max:.6g}".format(**r),
+            )
             for name, r in summary["unknowns"].items()
         ),
         *(

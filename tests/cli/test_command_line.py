@@ -295,6 +295,7 @@ def test_reproduce_draws_the_figure(command):
 SYSTEM = 'equation = ["p_rs = q", "q_rs = p"]\nexact = { p = "cosh(r + s)", q = "cosh(r + s)" }\n'
 RS = MESH.replace("x =", "r =").replace("y =", "s =")
 CIRCLE = 'mesh.x = { start = 0, stop = "2*pi", nodes = 65 }\nmesh.t = [0, 0.5, 1]\n'
+HEAT = 'equation = "u_t = u_xx"\ngroup = false\n'
 
 
 @pytest.mark.parametrize(
@@ -396,3 +397,73 @@ def test_the_other_problems_in_the_help(command):
     for found in re.findall(r"(?:evolution equation|ODE):\n((?:  .*\n?)+)", help._SOLVE):
         assert command("solve", "p.toml", problem=textwrap.dedent(found))[::2] == (0, "")
         assert "Invariant scheme" in command("derive", "p.toml")[1]
+
+
+def table(x, u, digits):
+    Path("u.csv").write_text(
+        "x,u\n" + "".join(f"{a:{digits}},{b:g}\n" for a, b in zip(x, u, strict=True))
+    )
+
+
+@pytest.mark.parametrize("digits", ["g", ".3f", ".3e"])
+@pytest.mark.parametrize("mesh", ["", 'mesh.x = { start = 0, stop = "4*pi", nodes = 65 }'])
+def test_a_table_with_rounded_nodes(solve, digits, mesh):
+    table(x := np.linspace(0, 4 * np.pi, 65), np.cos(x), digits)
+    sol = solve(f'{HEAT}initial.file = "u.csv"\nmesh.t = [0, 1]\n{mesh}')
+    assert sol.u[-1] == pytest.approx(np.cos(x) / np.e, abs=1e-3)
+
+
+def test_a_table_with_graded_nodes_is_refused(command):
+    table(x := np.linspace(0, 1, 65) ** 1.002, 0 * x, "g")
+    status, _, errors = command(
+        "solve", "p.toml", problem=f'{HEAT}initial.file = "u.csv"\nmesh.t = [0, 1]'
+    )
+    assert status == 2 and "evenly spaced" in errors
+
+
+PLANE = CIRCLE.replace("65", "17").replace("mesh.x", "mesh.y") + CIRCLE.split("\n")[0].replace(
+    "65", "13"
+)
+
+
+@pytest.mark.parametrize(
+    "problem, shape",
+    [
+        (
+            'equation = "u_t = u_xx + u_yy"\ninitial = "sin(x)*cos(2*y)"\ngroup = false\n'
+            f'exact = "sin(x)*cos(2*y)*exp(-5*t)"\n{PLANE}',
+            [3, 17, 13],
+        ),
+        (
+            'equation = "u_tt = u_xx"\ninitial = { u = 0, u_t = "sin(x)" }\n'
+            f'exact = "sin(x)*sin(t)"\norder = "spectral"\ncheck = false\ngroup = false\n{CIRCLE}',
+            [3, 65],
+        ),
+        (
+            'equation = "q_t = a*q_xx"\ninitial = "exp(i*x)"\nexact = "exp(i*x - a*t)"\n'
+            f'accuracy = 1e-7\ngroup = false\nparameters.a = "1 + 2*i"\n{CIRCLE}',
+            [3, 65],
+        ),
+        (
+            'equation = "u_txx + 2*u_x*u_xx + u*u_xxx = 0"\ninitial = 0\nexact = "2*a*t"\n'
+            f'drift.x = "a*t^2"\nparameters.a = 3\n{CIRCLE}',
+            [3, 65],
+        ),
+        (
+            'equation = "z_t = k*z"\ninitial.z = "1 + 1j"\nexact = "(1 + i)*exp(k*t)"\n'
+            'check = false\ngroup = false\nparameters.k = "2*i"\nmesh.t = [0, 1]',
+            [2],
+        ),
+        (
+            'equation = "c_a + c_b = 0"\ninitial = "sin(b)"\nexact = "sin(b - a)"\ngroup = false\n'
+            "order = 8\ntol = 1e-8\n" + CIRCLE.replace("h.x", "h.b").replace("h.t", "h.a"),
+            [3, 65],
+        ),
+    ],
+    ids=["plane", "wave", "complex", "drift", "complex ODE", "names"],
+)
+def test_what_else_a_problem_in_time_may_have(command, problem, shape):
+    status, output, errors = command("solve", "p.toml", "--json", problem=problem)
+    assert (status, errors) == (0, "")
+    assert json.loads(output)["shape"] == shape and json.loads(output)["largest_error"] < 1e-6
+    assert "largest error" in command("solve", "p.toml")[1]
