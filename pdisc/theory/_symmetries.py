@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -304,12 +304,6 @@ def subgroup(full: Algebra, name: str, asked: Sequence[str], algebra: Algebra) -
             lost.setdefault(" and ".join(asked), []).append(some + words)
     left_out = "; ".join(f"{', '.join(found)}, because {why}" for why, found in lost.items())
     return _rung(name, algebra, left_out)
-
-
-def subgroups(equations: Equations) -> Iterator[Rung]:
-    """Yield the rungs of the ladder of subgroups, the largest first."""
-    full = find(equations)
-    return (subgroup(full, *rung) for rung in ladder.descend(full))
 
 
 def restricted(equations: Equations, vanishing: Iterable[ComponentDerivative]) -> Rung:

@@ -16,20 +16,19 @@ from pdisc._formula.orders import Orders, orders_up_to, shifted
 
 from .field.gcd import partial
 from .field.linear import Echelon, add_to, dependencies, scaled
-from .field.odes import basis, derivatives, wronskian
+from .field.odes import basis, successive_derivatives, wronskian
 from .field.ratio import ONE, ZERO, OutsideField, Ratio, number
 from .field.solving import HALF, antiderivative, combined, polynomial_in, square_root
-from .field.tower import Derivation, Tower
+from .field.tower import Differentiator, Tower
 
 Rates = Mapping[int, Ratio]  # the rate of each variable that moves
-Field = Rates
 Images = dict[int, Ratio]
 Matrix = dict[tuple[int, int], Ratio]
 TIME = Symbol("<time>")
 
 
-def as_derivation(tower: Tower, field: Rates) -> Derivation:
-    return Derivation(tower, lambda symbol: field.get(symbol, ZERO))
+def as_derivation(tower: Tower, field: Rates) -> Differentiator:
+    return Differentiator(tower, lambda symbol: field.get(symbol, ZERO))
 
 
 def flow(tower: Tower, field: Rates) -> Images:
@@ -56,7 +55,7 @@ def flow(tower: Tower, field: Rates) -> Images:
     return images
 
 
-def _attempts(derivation: Derivation, rates: Rates) -> Iterator[Images]:
+def _attempts(derivation: Differentiator, rates: Rates) -> Iterator[Images]:
     """Yield what each method that applies makes of a block. It is not yet checked."""
     tower = derivation.tower
     methods = [
@@ -176,7 +175,7 @@ def _weights(tower: Tower, relation: Mapping[int, Ratio], order: int) -> list[Ra
     return [combined(start.add({k: ONE}) or {}, solutions) for k in range(order)]
 
 
-def _linearized(derivation: Derivation, block: Sequence[int]) -> Images | None:
+def _linearized(derivation: Differentiator, block: Sequence[int]) -> Images | None:
     """Solve a block that is linear in homogeneous coordinates: a projective or conformal one.
 
     For any function m and L = v - m, the flow of v takes z to exp(TIME*L) z / exp(TIME*L) 1. That
@@ -255,12 +254,12 @@ def _by_substitution(tower: Tower, rates: Rates) -> Images | None:
     return {variable: tower[variable] + tower.call(sympy.atan, back(change)) / k}
 
 
-def _rational(derivation: Derivation, block: Sequence[int]) -> Images:
+def _rational(derivation: Differentiator, block: Sequence[int]) -> Images:
     """Sum the Lie series as a quotient of quadratics in time (Pade)."""
     tower, found = derivation.tower, {}
     time = tower[tower.symbol(TIME)]
     for variable in block:
-        rates = derivatives(tower[variable], derivation, 5)
+        rates = successive_derivatives(tower[variable], derivation, 5)
         series = [rate / number(math.factorial(k)) for k, rate in enumerate(rates)]
         span = Echelon(dict(enumerate(series[k : k + 2])) for k in (2, 1))
         weights = span.add(dict(enumerate(series[3:]))) or {}

@@ -12,7 +12,7 @@ from pdisc._runtime.errors import InputError
 
 from .field.linear import Echelon, add_to
 from .field.ratio import ONE, ZERO, Ratio
-from .field.tower import Derivation, Tower
+from .field.tower import Differentiator, Tower
 
 
 class Term(NamedTuple):
@@ -48,7 +48,7 @@ class Unknown:
     def form(self) -> Form:
         return {self.term(): ONE}
 
-    def _rates(self, derivation: Derivation) -> list[tuple[int, Ratio]]:
+    def _rates(self, derivation: Differentiator) -> list[tuple[int, Ratio]]:
         """Return the arguments that change under a derivative, by slot, with their rates."""
         rates = map(derivation, self.arguments)
         return [(slot, ONE if rate == ONE else rate) for slot, rate in enumerate(rates) if rate]
@@ -79,16 +79,16 @@ class Space:
 
     def _directions(
         self, arguments: tuple[Ratio, ...]
-    ) -> tuple[list[Derivation], list[Derivation]]:
+    ) -> tuple[list[Differentiator], list[Differentiator]]:
         """Return `along` and `across`, by inverting the Jacobian of the arguments."""
         plain = {self.tower[variable]: along for variable, along in self.along.items()}
         if all(argument in plain for argument in arguments) and len({*arguments}) == len(arguments):
             return [plain.pop(argument) for argument in arguments], list(plain.values())
         variables, span, across = list(self.along), Echelon[int](), []
 
-        def direction(weights: dict[int, Ratio]) -> Derivation:
+        def direction(weights: dict[int, Ratio]) -> Differentiator:
             rates = {variables[place]: weight for place, weight in weights.items()}
-            return Derivation(self.tower, lambda symbol: rates.get(symbol, ZERO))
+            return Differentiator(self.tower, lambda symbol: rates.get(symbol, ZERO))
 
         for place, along in enumerate(self.along.values()):
             if (weights := span.add(dict(enumerate(map(along, arguments))))) is not None:
@@ -98,7 +98,7 @@ class Space:
         return [direction(span.add({slot: ONE}) or {}) for slot in range(len(arguments))], across
 
 
-def derivative(form: Form, derivation: Derivation) -> Form:
+def derivative(form: Form, derivation: Differentiator) -> Form:
     total = {term: rate for term, value in form.items() if (rate := derivation(value))}
     for term, value in form.items():
         for slot, rate in term.unknown.rates(derivation):

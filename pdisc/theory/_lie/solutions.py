@@ -23,7 +23,7 @@ from .field.linear import add_to
 from .field.ratio import ONE, ZERO, Key, Ratio, cleared, number
 from .field.signs import is_positive
 from .field.solving import polynomial_in, solved_for
-from .field.tower import Derivation, Tower
+from .field.tower import Differentiator, Tower
 from .forms import Form, Space, derivative
 
 
@@ -44,7 +44,7 @@ class JetSpace(Space):
         for jet in equations.jets().values():
             self.jet(*jet)
         self.total = [
-            Derivation(tower, functools.partial(self._rate, axis))
+            Differentiator(tower, functools.partial(self._rate, axis))
             for axis in range(len(self.independent))
         ]
 

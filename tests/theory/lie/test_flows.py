@@ -12,7 +12,8 @@ from pdisc._formula.equations import read_equations
 from pdisc._formula.symbolic import to_sympy
 from pdisc._runtime.time_limit import OutOfWork
 from pdisc.theory import UndecidedError
-from pdisc.theory._symmetries import restricted, subgroups
+from pdisc.theory._lie import finder, ladder
+from pdisc.theory._symmetries import restricted, subgroup
 
 from_generators = pdisc.PseudoGroup.from_generators
 
@@ -186,6 +187,11 @@ def test_a_group_that_is_smaller_than_the_algebra_says_so(equation, name, size):
     group = pdisc.symmetries(equation.split(";")).group
     assert (group.name, len(group.generators())) == (name, size)
     assert group.is_symmetry(equation.split(";"))
+
+
+def subgroups(equations):
+    full = finder.find(equations)
+    return (subgroup(full, *rung) for rung in ladder.descend(full))
 
 
 def test_the_ladder_descends_and_says_what_it_leaves_out():
