@@ -42,6 +42,7 @@ With initial values, the problem is an evolution equation:
   initial = "2 + sin(x)"    # periodic; for walls, boundary = { left = "u = 2", right = "u_x = 0" }
   mesh.x = { start = 0, stop = "2*pi", nodes = 129 }
   mesh.t = [0, 0.5, 1]
+Its further keys: order, tol, step, accuracy, check, drift.x = "t^2"; mesh.y adds an axis.
 
 or an ODE:
   equation = "u_xx = -sin(u)"

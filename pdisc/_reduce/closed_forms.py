@@ -15,11 +15,11 @@ from pdisc._formula.equations import Equations
 from pdisc._formula.symbolic import names, parts, substitute
 from pdisc._runtime.errors import UndecidedError
 from pdisc._runtime.time_limit import work_limit
-from pdisc.theory._lie.field.odes import basis, derivatives
+from pdisc.theory._lie.field.odes import basis, successive_derivatives
 from pdisc.theory._lie.field.ratio import ONE, ZERO, Ratio
 from pdisc.theory._lie.field.solving import solved_for
 from pdisc.theory._lie.field.tidying import adjoin_unit
-from pdisc.theory._lie.field.tower import Derivation, Tower, in_tower
+from pdisc.theory._lie.field.tower import Differentiator, Tower, in_tower
 
 from .conjugates import BAR
 from .coordinates import leading_sign
@@ -120,7 +120,7 @@ class _Searches:
         variables = [tower.symbol(Symbol(name)) for name in self.equations.independent]
         degree = self._degree(tower, _HIGHEST_DEGREE) if len(variables) == 1 else 0
         functions = [ONE, *(tower[variables[0]] ** n for n in range(1, degree + 1))]
-        along = Derivation(tower, lambda symbol: ONE if symbol in variables else ZERO)
+        along = Differentiator(tower, lambda symbol: ONE if symbol in variables else ZERO)
         fit = self._fit(tower, functions, along, variables if self.order else [])
         fit.nonzero += [tower.convert(Symbol(name)) for name in self.spare]
         for values in fit.solutions():
@@ -143,7 +143,7 @@ class _Searches:
         square = ONE - tower[tanh] ** 2
         tower.relations[sech] = (2, square.top)
         rates = {tanh: square, sech: -tower[tanh] * tower[sech]}
-        along = Derivation(tower, lambda symbol: tower[width] * rates.get(symbol, ZERO))
+        along = Differentiator(tower, lambda symbol: tower[width] * rates.get(symbol, ZERO))
         fit, seen = self._fit(tower, functions, along, [tanh, sech], width), []
         far = list(map(tower.substitution({tanh: ONE, sech: ZERO}), fit.formulas.values()))
         for conditions in (far, []):
@@ -171,14 +171,16 @@ class _Searches:
         self,
         tower: Tower,
         functions: Sequence[Ratio],
-        along: Derivation,
+        along: Differentiator,
         variables: Sequence[int],
         width: int | None = None,
     ) -> Fit:
         """Where an equation holds a conjugate, only real solutions are sought."""
         fit = Fit(tower, dict.fromkeys(self.unknowns, functions), self.spare, width)
         jets = {
-            tower.symbol(jet): derivatives(fit.formulas[name.removeprefix(BAR)], along, n + 1)[n]
+            tower.symbol(jet): successive_derivatives(
+                fit.formulas[name.removeprefix(BAR)], along, n + 1
+            )[n]
             for jet, (name, orders) in self.equations.jets().items()
             for n in [sum(orders)]
         }

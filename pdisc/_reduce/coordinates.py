@@ -138,7 +138,7 @@ class _Orbit:
         return replace(self.coordinates, pivots=(*self.coordinates.pivots, self.name))
 
     def make_rational(self) -> None:
-        """Where rates divide by sums of exponentials or by sines, make the pivot such a function."""
+        """If rates divide by sums of exponentials or by sines, make the pivot such a function."""
         tower, pivot = self.tower, self.pivot
         held = {i for rate in self.rates.values() for i in rate.variables()}
         members = [i for i in sorted(held) if pivot in tower.members[i].symbols]

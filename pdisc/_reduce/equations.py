@@ -19,7 +19,7 @@ from pdisc._runtime.errors import InputError, UndecidedError
 from pdisc.theory._lie.field.gcd import cancel, grouped
 from pdisc.theory._lie.field.linear import Echelon, dependencies
 from pdisc.theory._lie.field.ratio import ONE, ZERO, Ratio, coefficients
-from pdisc.theory._lie.field.tower import Derivation, Tower
+from pdisc.theory._lie.field.tower import Differentiator, Tower
 
 from .conjugates import for_user
 from .coordinates import leading_sign
@@ -43,7 +43,7 @@ class _Graph:
         ]
         self.value = functools.cache(self._value)
 
-    def _total(self, speeds: Mapping[int, Ratio]) -> Derivation:
+    def _total(self, speeds: Mapping[int, Ratio]) -> Differentiator:
         """Return the total derivative in the direction in which coordinates have these speeds."""
 
         def rate(symbol: int) -> Ratio:
@@ -53,7 +53,7 @@ class _Graph:
             moving = [(axis, speeds[c]) for axis, c in enumerate(self.axes) if c in speeds]
             return sum((self._jet(name, shifted(orders, axis)) * s for axis, s in moving), ZERO)
 
-        return Derivation(self.tower, rate)
+        return Differentiator(self.tower, rate)
 
     def _jet(self, name: str, orders: Orders) -> Ratio:
         index = self.tower.symbol(Symbol(f"<{name} {orders}>"))
@@ -72,8 +72,16 @@ def reduced_equations(equations: Equations, similarity: Similarity) -> Equations
     """Substitute the ansatz. Each equation then is, identically, a sum of multiples of these."""
     tower, graph = similarity.tower, _Graph(similarity, equations.independent)
     jets = {tower.symbol(jet): graph.value(*at) for jet, at in equations.jets().items()}
-    put = tower.substitution({**graph.old, **jets})
-    values = [put(tower.convert(expr)) for expr in equations.exprs]
+    values, known = list(map(tower.convert, equations.exprs)), {**graph.old, **jets}
+    for index, member in enumerate(list(tower.members)):
+        if member.kind == "sign" and not tower.substitution(known)(*member.arguments):
+            known[index] = ZERO
+    try:
+        values = list(map(tower.substitution(known), values))
+    except ZeroDivisionError:
+        raise InputError(
+            "There are no invariant solutions: the equations would divide by zero."
+        ) from None
     ranked = sorted(graph.jets, key=lambda j: (sum(graph.jets[j][1]), graph.jets[j][1][::-1]))
     along = similarity.coordinates.along
     found = split_off(tower, values, along, ranked, graph.axes)

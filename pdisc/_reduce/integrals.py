@@ -8,14 +8,16 @@ from collections.abc import Iterator
 
 import sympy
 
+from pdisc._algebra.arbitrary import read_call
 from pdisc._algebra.polynomial import Polynomial
 from pdisc.theory._lie.field.gcd import grouped
 from pdisc.theory._lie.field.inverting import roots_in
 from pdisc.theory._lie.field.linear import dependencies
-from pdisc.theory._lie.field.ratio import ONE, OutsideField, Ratio
+from pdisc.theory._lie.field.ratio import ONE, ZERO, OutsideField, Ratio
 from pdisc.theory._lie.field.solving import antiderivative, combined
 from pdisc.theory._lie.field.tower import Tower
-from pdisc.theory._lie.field.writing import read_call
+
+_MOST_TERMS = 60  # that integration by parts may bring
 
 
 class Quadrature:
@@ -80,38 +82,57 @@ class Quadrature:
         tower = self.tower
         with contextlib.suppress(OutsideField):
             return antiderivative(value, self.along, tower[self.x])
-        varying = tower.depending_on([self.x])
-        terms = [
-            _factors_with(
-                tower, tower.whole(Polynomial({key: 1})) / tower.whole(value.bottom), self.x
-            )
-            for key in grouped(value.top, varying)
-        ]
-        guesses = list(dict.fromkeys(guess for term in terms for guess in self._guesses(term)))
-        if self.fixed is not None:
-            plain = [term for term in terms if tower.symbols_in(term) - {self.x} <= self.fixed]
-            guesses += [self._formal(term, tower[self.x]) for term in plain]
-        images = [{0: self.along(guess)} for guess in guesses]
-        weights = dependencies([*images, {0: value}], tower.depending_on([self.x]))[-1]
-        if weights is None:
+        terms, guesses = self._terms(value), list[Ratio]()
+        for term in terms:
+            with contextlib.suppress(OutsideField):
+                guesses.append(antiderivative(term, self.along, tower[self.x]))
+            above, below = (max(part.coefficients(self.x)) for part in (term.top, term.bottom))
+            guesses += [term * tower[self.x] ** k for k in range(-above, below + 2)]
+        for term in terms:  # which grows
+            for guess in self._by_parts(term) if len(terms) < _MOST_TERMS else ():
+                guesses.append(guess)
+                terms += [new for new in self._terms(self.along(guess)) if new not in terms]
+        guesses = list(dict.fromkeys(guesses))
+        # Leaving the simplest terms under the sign keeps the integrals independent of each other.
+        plain = [t for t in terms if self.fixed and tower.symbols_in(t) - {self.x} <= self.fixed]
+        plain.sort(key=self._height)
+        images = [{0: image} for image in (*map(self.along, guesses), *plain, value)]
+        if (weights := dependencies(images, tower.depending_on([self.x]))[-1]) is None:
             raise OutsideField("An integral was not found.")
+        for place, term in enumerate(plain, len(guesses)):
+            guesses.append(self._formal(term, tower[self.x]) if place in weights else ZERO)
         return combined(weights, guesses)
 
-    def _guesses(self, term: Ratio) -> Iterator[Ratio]:
-        """Yield the term's own integral, its multiples by powers, and its integrals by parts."""
+    def _terms(self, value: Ratio) -> list[Ratio]:
+        """Return the terms of a value, without their constant factors."""
+        tower, bottom = self.tower, self.tower.whole(value.bottom)
+        tops = (Polynomial({key: 1}) for key in grouped(value.top, tower.depending_on([self.x])))
+        return [_factors_with(tower, tower.whole(top) / bottom, self.x) for top in tops]
+
+    def _orders(self, term: Ratio) -> dict[int, int]:
+        """Return the order of each derivative of an arbitrary function on a term's top."""
+        members = {index: self.tower.members[index] for index in term.top.variables()}
+        calls = {i: m.expr for i, m in members.items() if m.kind == "arbitrary"}
+        return {index: sum(read_call(call)[1]) for index, call in calls.items()}
+
+    def _height(self, term: Ratio) -> tuple[list[int], str]:
+        return sorted(self._orders(term).values(), reverse=True), str(self.tower.write(term))
+
+    def _by_parts(self, term: Ratio) -> Iterator[Ratio]:
+        """Yield the term with one of its factors integrated."""
         tower = self.tower
-        with contextlib.suppress(OutsideField):
-            yield antiderivative(term, self.along, tower[self.x])
-        above, below = (max(part.coefficients(self.x)) for part in (term.top, term.bottom))
-        yield from (term * tower[self.x] ** k for k in range(-above, below + 2))
-        for index in term.top.variables():
-            member = tower.members[index]
-            if member.kind == "arbitrary" and len(member.arguments) == 1:
-                name, (order,), _ = read_call(member.expr)
-                if order:
-                    lower = tower.arbitrary(name, (order - 1,), *member.arguments)
-                    yield term / tower[index] * lower
+        for index, order in self._orders(term).items():
+            if order and len(arguments := tower.members[index].arguments) == 1:
+                name = read_call(tower.members[index].expr)[0]
+                lower = tower.arbitrary(name, (order - 1,), *arguments)
+                yield term / tower[index] * lower
+                if set(lower.variables()) <= set(term.bottom.variables()):
                     yield tower.log(lower)
+        for index, member in enumerate(list(tower.members)):
+            if member.kind == "integral" and self.x in member.symbols:
+                rest = term / member.slope(0)
+                if set(rest.bottom.variables()) <= set(member.slope(0).bottom.variables()):
+                    yield rest * tower[index]
 
     def _formal(self, term: Ratio, place: Ratio) -> Ratio:
         tower = self.tower

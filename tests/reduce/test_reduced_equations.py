@@ -141,6 +141,12 @@ def are_equivalent(equations, found):
         ("u_t = K(u)*u_xx", SCALING, 1),
         (HEAT, {"x": "4*t*x", "t": "4*t^2 + 1", "u": "-(x^2 + 2*t)*u"}, 1),
         (SCHROEDINGER, {"x": "2*t", "q": "i*x*q"}, 1),
+        (HEAT, {"x": "2*x - 4*t*x - 1", "t": "4*t - 4*t^2", "u": "(2*t + x^2)*u"}, 1),
+        (
+            "u_t = u_xx + x^2*u",
+            {"x": "2*x*cos(4*t)", "t": "sin(4*t)", "u": "(2*x^2*sin(4*t) - cos(4*t))*u"},
+            1,
+        ),
     ],
 )
 def test_the_reduced_equations_are_equivalent(equations, generators, left):
@@ -153,10 +159,13 @@ def test_another_equation_is_not_equivalent():
     assert not are_equivalent("u_t = 2*u_xx", pdisc.reduce(HEAT, SCALING))
 
 
-def test_each_generator_that_the_finder_gives_reduces_kp():
-    for generator in pdisc.symmetries(KP).generators:
-        found = pdisc.reduce(KP, generator)
-        assert len(found.variables) == 2 and pdisc.symmetries(found.equations).dimension > 0
+def test_the_general_generator_of_kp_leaves_boussinesqs_equation():
+    fields = [generator.components for generator in pdisc.symmetries(KP).generators]
+    total = {variable: sum(field[variable] for field in fields) for variable in fields[0]}
+    (equation,) = pdisc.reduce(KP, total).equations
+    z1, z2 = sympy.symbols("z1 z2")
+    F = sympy.Function("F")(z1, z2)
+    assert equation == (F * F.diff(z1) + F.diff(z1, 3)).diff(z1) + F.diff(z2, 2)
 
 
 def test_all_rotations_make_a_vector_radial():
@@ -229,6 +238,7 @@ def test_lift_refuses(solution, message):
         (HEAT, {"u": 1}, {}, "no invariant solutions: "),
         (SCHROEDINGER, {"q": "i*q"}, {}, "no invariant solutions, but for q = 0"),
         ("u_t = u_xx + 1", [{"t": 1}, {"x": 1}], {}, "no invariant solutions"),
+        ("u_t = u_xx/u_x", {"x": 1}, {}, "divide by zero"),
         (HEAT, [], {}, "empty"),
         (HEAT, {"x": 0}, {}, "is zero"),
         (HEAT, "x", {}, "must be a dict"),
