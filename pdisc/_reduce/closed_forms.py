@@ -20,6 +20,7 @@ from pdisc.theory._lie.field.ratio import ONE, ZERO, Ratio
 from pdisc.theory._lie.field.solving import solved_for
 from pdisc.theory._lie.field.tidying import adjoin_unit
 from pdisc.theory._lie.field.tower import Differentiator, Tower, in_tower
+from pdisc.theory._lie.solutions import JetSpace
 
 from .conjugates import BAR
 from .coordinates import leading_sign
@@ -68,14 +69,20 @@ def closed_forms(
 ) -> list[ClosedForm]:
     """Find solutions for generic parameters, or at special values of the `spare` ones."""
     searches = _Searches(equations, spare)
+    constants = functools.partial(searches.polynomials, 0)
     if len(equations.independent) != 1 or not searches.order:
-        return searched(searches.polynomials, taken)
+        return searched(constants, taken)
     general = searched(searches.general, taken)
     is_linear: bool = in_tower(searches.is_linear)
     if general and is_linear:
         return general
     waves = searched(searches.tanh, taken) + searched(searches.sech, taken)
-    return waves + general + searched(searches.polynomials, taken)
+    polynomials = searched(functools.partial(searches.polynomials, _HIGHEST_DEGREE), taken)
+    found = waves + general + (polynomials or searched(constants, taken))
+    z = Symbol(*equations.independent)
+    if not any(z in names(formula) for form in found for formula in form.values()):
+        return searched(searches.integrated, taken) + found
+    return found
 
 
 @dataclass(frozen=True)
@@ -115,10 +122,25 @@ class _Searches:
             return
         yield {Symbol(name): tower.write(solution)}
 
-    def polynomials(self, tower: Tower) -> Iterator[ClosedForm]:
+    def integrated(self, tower: Tower) -> Iterator[ClosedForm]:
+        """Solve an equation of the second order that says that a flux is constant, for no flux."""
+        equations, name = self.equations, self.unknowns[0]
+        if equations.exprs[1:] or self.unknowns[1:] or self._has_conjugates() or self.order != 2:
+            return
+        space, rest, flux = JetSpace(tower, equations), tower.convert(*equations.exprs), ZERO
+        for order in (1, 0):
+            slope = tower.along(space.jet(name, (order + 1,)))(rest)
+            part = Quadrature(tower, space.jet(name, (order,))).integral(slope)
+            flux, rest = flux + part, rest - space.total[0](part)
+        if not rest and (rate := solved_for(tower, flux, space.jet(name, (1,)))) is not None:
+            quadrature, unknown = Quadrature(tower, space.variables[0]), space.jet(name, (0,))
+            solution = quadrature.first_integral(unknown, rate, constant(tower, name, 0))[1]
+            yield {Symbol(name): tower.write(solution)}
+
+    def polynomials(self, highest: int, tower: Tower) -> Iterator[ClosedForm]:
         """Solve algebraic equations, and try polynomials in one variable or constants in more."""
         variables = [tower.symbol(Symbol(name)) for name in self.equations.independent]
-        degree = self._degree(tower, _HIGHEST_DEGREE) if len(variables) == 1 else 0
+        degree = self._degree(tower, highest) if len(variables) == 1 else 0
         functions = [ONE, *(tower[variables[0]] ** n for n in range(1, degree + 1))]
         along = Differentiator(tower, lambda symbol: ONE if symbol in variables else ZERO)
         fit = self._fit(tower, functions, along, variables if self.order else [])

@@ -104,11 +104,20 @@ def for_user(expr: Expr, values: Mapping[Expr, Expr]) -> Expr:
         z = Symbol(bar.name.removeprefix(BAR))
         size = Symbol(f"<abs {z}>")
         expr = expr.replace(lambda part: part.is_Mul, functools.partial(_paired, z, bar, size))
-        expr = expr.xreplace({sympy.log(bar): 2 * sympy.log(size) - sympy.log(z)})
+        if expr.has(sympy.log(bar)):
+            expr = tidied(expr.xreplace({sympy.log(bar): 2 * sympy.log(size) - sympy.log(z)}))
         value = values.get(z, z)
         values[bar] = sympy.conjugate(value, evaluate=False)
         values[size] = sympy.Abs(value, evaluate=False)
+    for sign in expr.atoms(sympy.sign):
+        size = sympy.Abs(*sign.args, evaluate=False)
+        expr = expr.replace(lambda p: p.is_Mul, functools.partial(_with_abs, sign, size))
     return expr.xreplace(values)
+
+
+def _with_abs(sign: Expr, size: Expr, product: Expr) -> Expr:
+    has_both = sign in product.args and sign.args[0] in product.as_powers_dict()
+    return product / sign / sign.args[0] * size if has_both else product
 
 
 def _paired(z: Symbol, bar: Symbol, size: Symbol, product: Expr) -> Expr:

@@ -233,7 +233,7 @@ class _Orbit:
             else:
                 continue
             forward = {c: tower.substitution(arrival)(images[c]) - rest[c] for c in field}
-            signs = {c: leading_sign(value) for c, value in forward.items()}
+            signs = {c: leading_sign(value) if turning else ONE for c, value in forward.items()}
             forward = {c: value * signs[c] for c, value in forward.items()}
             forward[pivot] = -arrival[time] * frequency
             start = {c: rest[c] + signs[c] * successors[c] for c in field} | {pivot: section}

@@ -6,7 +6,8 @@ import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
-from sympy import Expr, Symbol
+from sympy import Derivative, Expr, Symbol
+from sympy.core.function import AppliedUndef
 
 from pdisc._formula.names import looks_like_derivative
 from pdisc._formula.printing import brief, text
@@ -43,10 +44,11 @@ def read_generators(
     for place, generator in enumerate(given, 1):
         table = generator.components if isinstance(generator, VectorField) else generator
         if not isinstance(table, Mapping):
-            raise InputError(f"Generator {place} must be a dict such as {{'x': 1}}, not {table!r}.")
+            kind = f"a {type(table).__name__}"
+            raise InputError(f"Generator {place} must be a dict such as {{'x': 1}}, not {kind}.")
         components = {}
         for key, formula in table.items():
-            if (name := spelled.get(common_spelling(str(key)))) is None:
+            if (name := spelled.get(common_spelling(getattr(key, "name", str(key))))) is None:
                 raise InputError(
                     f"Generator {place} moves {str(key)!r}, but the variables are "
                     f"{text(variables)}.{suggestion(key, variables)}"
@@ -62,8 +64,12 @@ def read_at_point(
 ) -> Expr:
     """Read a formula in the variables, with the parameters in the equation's own spelling."""
     expr = read_formula(formula, variables)
+    calls = [call for call in expr.atoms(AppliedUndef) if call.name in variables]
+    if not (has_slopes := any(part.expr in calls for part in expr.atoms(Derivative))):
+        expr = substitute(expr, {call: Symbol(call.name) for call in calls})  # SymPy's u(x, t)
     others = [s for s in names(expr) if s.name not in (*variables, *parameters)]
-    if nodes(expr) or any(looks_like_derivative(s.name, variables, variables) for s in others):
+    has_slopes |= any(looks_like_derivative(s.name, variables, variables) for s in others)
+    if nodes(expr) or has_slopes:
         raise InputError(
             f"{where} holds {brief(expr)}, but it may hold only the variables, parameters, and "
             "functions with their arguments, as in h'(t)."
@@ -96,8 +102,18 @@ def require_symmetries(space: JetSpace, exprs: Sequence[Expr], fields: Sequence[
     """Check Lie's condition: the prolonged field changes no equation on the solutions."""
     tower, marker = space.tower, space.marker().term()
     values = list(map(tower.convert, exprs))
+    members = [tower.members[index] for value in values for index in value.variables()]
+    signs = [member.arguments[0] for member in members if member.kind == "sign"]
+    switches = [value for value in signs if not space.derivatives_in(value)]
     for place, field in enumerate(fields, 1):
         rate = space.prolongation([{marker: field[v]} if v in field else {} for v in space.along])
+        for switch in switches:
+            change = space.change(switch, rate).get(marker, ZERO)
+            if change and change.top.divided(switch.top) is None:
+                raise InputError(
+                    f"Generator {place}, {described(tower, field)}, is no symmetry: it moves the "
+                    f"place {brief(tower.write(switch))} = 0, where the equation switches."
+                )
         for value in values:
             change = space.change(value, rate).get(marker, ZERO)
             if is_combination(tower, change, values, space.derivatives_in(*values, change)):

@@ -135,6 +135,7 @@ class Reduction(Reduced):
         return for_user(expr, calls)
 
     @property
+    @bounded
     def solutions(self) -> list[dict[str, Expr]]:
         """The closed forms that plain algebra gives, in the old variables. There may be others.
 
