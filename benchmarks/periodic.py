@@ -56,7 +56,7 @@ def title(dimensions: int, n: int) -> str:
     ]
 
 
-def solve(arguments: dict, steps: int, workers: int = 1) -> pdisc.Evolution:
+def solve(arguments: dict, steps: int, workers: int = 1) -> object:
     times = [0, steps * (arguments["step"] or 0.1)]
     return pdisc.evolve(**arguments, t=times, order="spectral", check=False, workers=workers)
 

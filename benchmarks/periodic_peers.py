@@ -24,7 +24,8 @@ def _exponax(make: Callable, values: np.ndarray, steps: int) -> Calls:
     import jax
 
     jax.config.update("jax_enable_x64", True)
-    run = jax.jit(exponax.RepeatedStepper(make(exponax.stepper), steps).step)
+    repeated = exponax.RepeatedStepper(make(exponax.stepper), steps)
+    run = jax.jit(lambda start: repeated.step(start))
     start = jax.numpy.asarray(values[None])
     return {"exponax": lambda: np.asarray(run(start))[0]}
 

@@ -45,6 +45,7 @@ class _Run(NamedTuple):
     tol: float
     fewest_steps: int  # between two kept times, which may be closer than the steps would be
     tails: Floats  # the largest along each axis, beside the size of the row
+    size: float  # a bound on the evolving rows, between the kept times too
 
 
 class _TooCoarse(Exception):
@@ -83,7 +84,7 @@ def solve_to(problem: InitialValueProblem, accuracy: float) -> tuple[Outcome, fl
         if run.outcome.failure or last.outcome.failure:
             changes, reached = [], math.inf
             continue
-        changes.append(_change(problem, last.outcome, run.outcome, accuracy))
+        changes.append(_change(problem, last, run, accuracy))
         if (is_rough | (run.tails > limit)).any():  # the error falls slowly, by fits and starts
             reached = 2 * max(changes[-1], changes[-2] / 4) if changes[1:] else math.inf
             best = reached * (math.prod(run.counts) / (2 * most)) ** (4 / len(counts))
@@ -181,15 +182,15 @@ class _Watched(exponential.ExponentialStepper):
 
     limit = math.inf
     tails: Any = 0.0
-    _sizes: Any = 0.0
+    sizes: Any = 0.0
 
     def advance(self, goal: float, pause: float) -> None:
         mesh, t = self.space.mesh, self.space.problem.t
         super().advance(goal, self.time + (t[-1] - t[0]) / 32)
         profiles = _profiles(mesh, [field[0] for field in self.space.state.values()])
-        self._sizes = np.maximum(self._sizes, profiles[0][:, 0])
+        self.sizes = np.maximum(self.sizes, profiles[0][:, 0])
         tops = [p[:, 3 * (n - 1) // 8 + 1] for p, n in zip(profiles, mesh.counts, strict=True)]
-        self.tails = np.maximum(self.tails, (tops / _beside(self._sizes)).max(axis=1))
+        self.tails = np.maximum(self.tails, (tops / _beside(self.sizes)).max(axis=1))
         if self.tails.max() > self.limit:
             raise _TooCoarse
 
@@ -202,6 +203,7 @@ def _resolved_run(
     limit: float,
     most: float,
 ) -> _Run:
+    furthest = 0.0
     while True:
         trial = problem.with_cells(counts, tol=tol)
         stepper = _Watched(*exponential.prepared(trial))
@@ -209,24 +211,29 @@ def _resolved_run(
         stepper.limit = limit if math.prod(counts) * 1.5 ** len(counts) <= most else math.inf
         try:
             outcome = drive(trial, stepper)
-            return _Run(outcome, counts, tol, fewest_steps, stepper.tails + np.zeros(len(counts)))
+            tails = stepper.tails + np.zeros(len(counts))
+            return _Run(outcome, counts, tol, fewest_steps, tails, float(np.max(stepper.sizes)))
         except _TooCoarse:
             counts = _enlarged(counts, np.where(stepper.tails > limit / 100, 1.5, 1))
+            # Steps at their limit of stability fill the highest modes too, and sooner if finer.
+            if (progress := abs(stepper.time - problem.t[0])) <= furthest:
+                tol = min(tol, max(tol / 30, limit / 1e4, _LEAST_TOL))
+            furthest = max(progress, furthest)
             del stepper
 
 
-def _change(problem: InitialValueProblem, old: Outcome, new: Outcome, accuracy: float) -> float:
+def _change(problem: InitialValueProblem, old: _Run, new: _Run, accuracy: float) -> float:
     """The largest difference in an unknown, beside its largest value."""
     system = problem.system
     unknowns = slice(sum(not system.rows[quantity.real][1] for quantity in system.quantities))
-    before, after = (outcome.levels.of_quantities(unknowns) for outcome in (old, new))
+    before, after = (run.outcome.levels.of_quantities(unknowns) for run in (old, new))
     space, sizes, changes = tuple(range(1, after.values.ndim - 1)), 0.0, 0.0
     for k in range(len(problem.t)):
         sizes = np.maximum(sizes, np.abs(after.values[:, k]).max(space))
         if k:
             difference = after.values[:, k] - before.at(k, after.nodes_at(k))
             changes = np.maximum(changes, np.abs(difference).max(space))
-    largest = np.max(sizes) or 1.0
+    largest = max(np.max(sizes), new.size) or 1.0
     # An unknown that is all error, and as small as that, is zero.
     is_zero = (sizes <= 10 * changes) & (sizes <= accuracy * largest) | (sizes <= 1e-14 * largest)
     return float((changes / np.where(is_zero, largest, sizes)).max())
