@@ -81,7 +81,9 @@ def vorticity(values: np.ndarray, viscosity: float, step: float, steps: int) -> 
         return fft.rfft2(psi_y * w_x - psi_x * w_y).ravel()
 
     def make(steppers: object) -> object:
-        return steppers.NavierStokesVorticity(2, 2 * np.pi, n, step, diffusivity=viscosity, order=4)
+        return steppers.NavierStokesVorticity(  # its stream function has the other sign
+            2, 2 * np.pi, n, step, diffusivity=viscosity, vorticity_convection_scale=-1, order=4
+        )
 
     return (
         _exponax(make, values, steps)

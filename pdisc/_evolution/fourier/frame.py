@@ -22,6 +22,7 @@ from pdisc.theory._inside import chart_of
 
 from ..levels import Level
 from ..problem import InitialValueProblem, require_periodic
+from ..switches import features
 from .checks import doubt
 from .mesh import Mesh
 from .products import computed
@@ -105,6 +106,7 @@ class Frame:
                     f"drift cannot be given for {axis}: no symmetry that this run can keep moves "
                     f"{axis} by an arbitrary function of {system.t}. " + " ".join(self.kept.notes)
                 )
+            _require_smooth_drift(problem, axis)
         self._family = _family(self.kept, tuple(sorted(problem.drift.items())))
         self._inside = (..., *[slice(-1)] * len(problem.axes))  # without the last nodes
         self._speeds = np.zeros(len(self.kept.movers))
@@ -257,6 +259,19 @@ def _ramp(slopes: Floats, element: _Element, nodes: Sequence[Floats]) -> Any:
     """slopes . x, at the places in the frame of these nodes of the user's."""
     along = zip(slopes, np.ix_(*nodes), element.shifts, strict=True)
     return sum(slope * (x - shift) for slope, x, shift in along if slope)
+
+
+def _require_smooth_drift(problem: InitialValueProblem, axis: str) -> None:
+    """A jump in the velocity would need an infinite pressure."""
+    t, place = problem.system.t, problem.drift[axis]
+    exprs = [place, differentiate(place, t)]
+    for before, after in features(exprs, t, (problem.t[0], problem.t[-1]), {}).jumps:
+        for values in computed(exprs, {t: np.array([before, after, *problem.t])}):
+            if np.ndim(values) and abs(values[1] - values[0]) > 1e-9 * np.abs(values).max():
+                raise InputError(
+                    f"The drift in {axis}, or its velocity, jumps at {t} = {after:.6g}. Both must "
+                    "be continuous."
+                )
 
 
 def _require_periodic(problem: InitialValueProblem, rows: Floats, size: float) -> None:

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pdisc._formula.orders import Orders
 
-from .calls import Array, Table
+from .calls import ONE, Array, Table
 from .mesh import Mesh
 from .products import computed
 from .symbolic.pencil import Formulas, Pencil, Polynomial, Zeros
@@ -59,6 +59,7 @@ class Operators:
             self._matrix, ("projection", "rates", "values", "conditions")
         )
         self._tables.clear()
+        self._derivatives: dict[Orders, Table] = {}
 
     def _null_modes(self, pencil: Pencil) -> list[_NullModes]:
         """Modes are of one class if the same wave numbers and the same entries vanish there."""
@@ -111,7 +112,10 @@ class Operators:
     def derivative(self, row: int, orders: Orders) -> dict[int, Table]:
         """A derivative of a row, from y and the products."""
         multiplier = self.mesh.derivative(orders)
-        tables = {row: Table.of(multiplier)} if row in self.split.evolving else {}
+        tables = {}
+        if row in self.split.evolving:
+            own = Table.of(multiplier) if any(orders) else ONE
+            tables[row] = self._derivatives.setdefault(orders, own)
         for (i, column), table in self.values.items():
             if i == row and (values := table.times(multiplier)).any():
                 tables[column] = Table.of(values)
@@ -120,9 +124,10 @@ class Operators:
     def blocks(self, slopes: Mapping[tuple[int, Any], float]) -> list[Block]:
         """The matrix of y', with slopes[product, jet] * jet moved into it from each product."""
         matrix: dict[tuple[int, int], Any] = defaultdict(int)
+        sizes: dict[int, Any] = defaultdict(int)  # of the terms in each row
         for (i, j), table in self.rates.items():
             if j < self.size:
-                matrix[i, j] = table.times(1.0)
+                matrix[i, j], sizes[i] = table.times(1.0), sizes[i] + np.abs(table.values)
         for (product, jet), slope in slopes.items():
             row, orders = self.split.jets[jet]
             of_y = self.projection if row in self.split.evolving else self.values
@@ -130,7 +135,8 @@ class Operators:
             for i in self.split.evolving:
                 for j in self.split.evolving:
                     if (outer := self.rates.get((i, self.size + product))) and (row, j) in of_y:
-                        matrix[i, j] = matrix[i, j] + outer.times(of_y[row, j].times(multiplier))
+                        term = outer.times(of_y[row, j].times(multiplier))
+                        matrix[i, j], sizes[i] = matrix[i, j] + term, sizes[i] + np.abs(term)
         links = np.zeros((self.size, self.size), bool)
         for place in (*matrix, *self.projection):
             links[place] = place in self.projection or matrix[place].any()
@@ -138,9 +144,12 @@ class Operators:
         coupled = defaultdict(list)
         for row in self.split.evolving:
             coupled[labels[row]].append(row)
-        return [self._block(rows, matrix) for rows in coupled.values()]
+        return [
+            self._block(rows, matrix, _ROUNDING * sum(sizes[i] for i in rows))
+            for rows in coupled.values()
+        ]
 
-    def _block(self, rows: list[int], matrix: Mapping[tuple[int, int], Any]) -> Block:
+    def _block(self, rows: list[int], matrix: Mapping[tuple[int, int], Any], slack: Any) -> Block:
         """A multiple of the projection acts on y as a number, as for Navier-Stokes."""
         zero = np.zeros(self.mesh.shape)
 
@@ -149,7 +158,6 @@ class Operators:
 
         rank = np.rint(sum(projection(i, i).real for i in rows))
         number = sum((matrix[i, i] for i in rows), zero) / np.maximum(rank, 1)
-        slack = _ROUNDING * sum(np.abs(matrix[i, j]) for i in rows for j in rows)
         places = [(i, j) for i in rows for j in rows]
         if all((np.abs(matrix[at] - number * projection(*at)) <= slack).all() for at in places):
             entries = number[None, None]

@@ -23,7 +23,7 @@ from pdisc._runtime.arrays import Floats
 from pdisc._runtime.machine import usable_cores
 
 from ..problem import InitialValueProblem
-from .calls import ONE, Array, Call, Sweep, Table, add, aligned_zeros
+from .calls import ONE, Array, Call, Sweep, add, aligned_zeros
 from .loop import Action, Program
 from .mesh import Mesh
 from .operators import Operators, applied
@@ -45,7 +45,7 @@ class Space:
         self.problem, self.operators, self.mesh = problem, operators, operators.mesh
         self.split, self.size = operators.split, operators.size
         self.products = products_of(self.split)
-        self._inputs = {jet: self._input(*which) for jet, which in self.split.jets.items()}
+        self._inputs = {jet: operators.derivative(*which) for jet, which in self.split.jets.items()}
         self._rounds = self._products_in_rounds()
         data = {row: self.mesh.spectrum(rows[row]) for row in self.split.evolving}
         self.state = self.fields()
@@ -63,10 +63,6 @@ class Space:
         if any(code.holds_gil for code in self._codes):
             self.workers = 1
         self._look: tuple[Program, list[Array]] | None = None
-
-    def _input(self, row: int, orders: tuple[int, ...]) -> dict[int, Table]:
-        tables = self.operators.derivative(row, orders)
-        return tables | {row: ONE} if row in tables and not any(orders) else tables
 
     def _products_in_rounds(self) -> list[tuple[int, ...]]:
         """A product that needs a field such as a pressure comes after those that give it."""

@@ -45,7 +45,7 @@ def start(problem: InitialValueProblem) -> ExponentialStepper:
 def prepared(problem: InitialValueProblem) -> tuple[Space, Frame]:
     split = split_of(problem.system)
     formulas = pencil_of(split, False if split.is_plain else problem.order == "spectral").formulas()
-    fields = 8 * len(problem.system.rows) + len(formulas.rates) + 2 * len(split.jets) + WEIGHTS
+    fields = 8 * len(problem.system.rows) + len(formulas.rates) + 2 * (len(split.jets) + WEIGHTS)
     require_memory(math.prod(problem.shape), fields, _LESS_MEMORY)
     frame, data = Frame(problem), problem.initial_rows()
     size, rows = np.abs(data).max(), frame.enter(data)
@@ -104,6 +104,8 @@ class _Method:
         space = self._space
         for k, (share, numbers) in enumerate(STAGES, 1):
             sources = [space.state, *self._rates]
+            is_direct = k == len(STAGES) and all(len(block.matrix) == 1 for block in self._blocks)
+            target = result if is_direct else self._stage  # a matrix must not overwrite its input
             for block, weights in zip(self._blocks, self._weights, strict=True):
                 kind = Kind.REAL if weights.dtype == float else Kind.COMPLEX
                 for i, row in enumerate(block.rows):
@@ -117,12 +119,14 @@ class _Method:
                         for j, column in enumerate(columns)
                         if number is not None and (source is space.state or column in space.forced)
                     ]
-                    self.sweeps[-1].calls.append(add(self._stage[row], terms))
+                    self.sweeps[-1].calls.append(add(target[row], terms))
             if k < len(STAGES):
                 space.add_rates(
                     self.sweeps, self._stage, self._rates[k], begin + share / 2**halvings
                 )
-        self.sweeps[-1].calls.extend(add(result[row], [(ONE, self._stage[row])]) for row in result)
+        if not is_direct:
+            copies = (add(result[row], [(ONE, self._stage[row])]) for row in result)
+            self.sweeps[-1].calls.extend(copies)
 
     def _add_measures(self, whole: Fields | None) -> Array:
         """The two parts of a complex unknown are measured together."""

@@ -6,6 +6,7 @@ That saves transforms, and keeps exactly what the equation conserves.
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import sympy
@@ -40,6 +41,27 @@ def by_parts(system: System, fluxes: Fluxes) -> Fluxes:
                 while total != 0 and (integral := _integral(system, total, axis)) is not None:
                     total, outer = integral, shifted(outer, axis)
             result[outer] += total
+    return result
+
+
+def as_divergence(system: System, fluxes: Fluxes, constraints: Sequence[Expr]) -> Fluxes:
+    """Write u*b_x + v*b_y as (u*b)_x + (v*b)_y, where a constraint says that u_x + v_y = 0."""
+    result: Fluxes = defaultdict(lambda: sympy.S.Zero, fluxes)
+    at_rest, equations = (0,) * len(system.space), system.equations
+    steps = [shifted(at_rest, axis) for axis in range(len(at_rest))]
+    for name in system.unknowns if constraints else ():
+        slopes = [system.jet(name, step) for step in steps]
+        speeds = [result[at_rest].coeff(slope) for slope in slopes]
+        if not all(names(speed) <= {*map(Symbol, system.unknowns)} for speed in speeds):
+            continue
+        derivatives = map(sympy.Derivative, speeds, system.space)
+        divergence = sum(
+            carried_out(d, equations.dependent, equations.independent) for d in derivatives
+        )
+        if divergence != 0 and any(sympy.cancel(divergence / c).is_number for c in constraints):
+            for speed, slope, step in zip(speeds, slopes, steps, strict=True):
+                result[at_rest] -= sympy.expand_mul(speed * slope)
+                result[step] += speed * Symbol(name)
     return result
 
 

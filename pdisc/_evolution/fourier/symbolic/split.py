@@ -22,7 +22,7 @@ from pdisc._formula.symbolic import differentiate, names, substitute
 from pdisc._runtime.errors import InputError
 
 from ...equation import System
-from .by_parts import Fluxes, by_parts
+from .by_parts import Fluxes, as_divergence, by_parts
 
 
 class NotForFourier(InputError):
@@ -95,11 +95,20 @@ def split_of(system: System, velocities: tuple[Expr, ...] = ()) -> Split:
             carried = term.constant * velocity * system.jet(name, in_time=k)
             fluxes[term.equation][shifted(term.orders, axis)] -= carried
 
-    typed, integrated = (
-        Split(system, tuple(mass), tuple(linear), *_products(system, form))
-        for form in (fluxes, [by_parts(system, flux) for flux in fluxes])
-    )
-    return min(typed, integrated, key=lambda form: len(form.jets) + len(form.products))
+    constraints = [
+        sum(t.constant * _row_jet(system, t) for t in linear if t.equation == k)
+        for k, flux in enumerate(fluxes)
+        if not flux and all(term.equation != k for term in mass)
+    ]
+    conserved = [as_divergence(system, flux, constraints) for flux in fluxes]
+    forms = fluxes, [by_parts(system, flux) for flux in conserved]
+    splits = [Split(system, tuple(mass), tuple(linear), *_products(system, f)) for f in forms]
+    return min(splits, key=lambda split: len(split.jets) + len(split.products))  # the transforms
+
+
+def _row_jet(system: System, term: Term) -> Symbol:
+    name, in_time = system.rows[term.column]
+    return system.jet(name, term.orders, in_time)
 
 
 def _row_jets(system: System, exprs: Sequence[Expr]) -> dict[Symbol, tuple[int, Orders]]:
