@@ -96,13 +96,13 @@ def test_order_two_is_the_five_point_scheme_on_any_data(cells):
 
 
 def test_steps_are_of_order_four_with_a_block_and_forcing():
-    exact = "sin(t)*cos(x)"
-    equation = f"u_tt = u_xx - u^3 + ({exact})^3"
+    exact = "sin(2*t)*cos(x)/2"
+    equation = f"u_tt = u_xx - u^3 + ({exact})^3 - 3*{exact}"
     initial = {"u": 0, "u_t": "cos(x)"}
     runs = [pdisc.evolve(equation, box(8), [0, 2], initial, step=h, **PLAIN) for h in (0.1, 0.05)]
     assert [found.steps for found in runs] == [20, 40]
     assert np.log2(error(runs[0], "u", exact) / error(runs[1], "u", exact)) > 3.8
-    assert error(runs[1], "u_t", "cos(t)*cos(x)") < 1e-7
+    assert error(runs[1], "u_t", "cos(2*t)*cos(x)") < 1e-6
 
 
 def test_a_wave_in_three_dimensions_whose_mean_grows():

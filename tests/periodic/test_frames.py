@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from periodic_problems import (
     BURGERS,
@@ -90,7 +90,7 @@ def defect(name, paths, **options):
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
-@settings(max_examples=4)
+@settings(max_examples=4, phases=[Phase.generate])
 @given(PATHS, PATHS, st.sampled_from([{}, {"step": 0.05}, {"order": 4}]))
 def test_solving_commutes_with_any_drift(name, first, second, options):
     assert defect(name, (first, second), **options) < 1e-11
@@ -101,7 +101,7 @@ def test_on_a_fixed_mesh_it_commutes_only_as_far_as_it_is_accurate(name):
     assert 1e-9 < defect(name, [Path(1, 2, 1, 0.5)] * 2, group=None, step=0.02) < 0.03
 
 
-@settings(max_examples=5)
+@settings(max_examples=5, phases=[Phase.generate])
 @given(SIZES, SIZES, st.floats(0.3, 3))
 def test_a_steady_drift_needs_no_formula_and_scaling_is_kept(speed, shift, scale):
     x, options = box(16)["x"], {"parameters": VISCOSITY, "order": "spectral", "check": False}

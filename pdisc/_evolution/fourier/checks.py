@@ -106,14 +106,16 @@ class Conditions:
     def require_at_start(self) -> None:
         """A row that no equation determines at a mode is a gauge only if any value will do."""
         space, time = self._space, self._space.problem.t[0]
-        self.require(time, _SLACK)
+        if not self:
+            return
+        self.require(time, 0)
         for row, field in space.state.items():
-            if (free := space.operators.free_modes(row))[0, 0]:
+            if space.operators.has_free_mean(row):
                 mean = field[0, 0, 0]
                 field[0, 0, 0] += 0.37 * space.mesh.norm(field[0])
-                fault = self._fault(time, _SLACK)
+                fault = self._fault(time, 0)
                 field[0, 0, 0] = mean
-                if fault and free.any():
+                if fault:
                     raise InputError(
                         f"On a period, equation {fault[0] + 1} leaves a nonlinear condition on the "
                         f"mean of {space.problem.system.rows[row][0]}, and no equation for its "
@@ -121,12 +123,14 @@ class Conditions:
                     )
 
     def require(self, time: float, slack: float) -> None:
-        if fault := self._fault(time, max(slack, _SLACK)):
+        if fault := self._fault(time, slack):
             raise InputError(self._words(time, *fault))
 
     def _fault(self, time: float, slack: float) -> tuple[int, int, float] | None:
         """An equation that fails, the mode at which it does, and by how much."""
-        space, vectors = self._space, self._space.vectors(time)
+        space, vectors, slack = self._space, self._space.vectors(time), max(slack, _SLACK)
+        if not isinstance(order := space.mesh.order, str):  # differences conserve only so well
+            slack = max(slack, min((20 / min(space.mesh.counts)) ** order, _LARGEST_EXCUSE))
         for equation in sorted({i for i, _ in self._matrix}):
             misfit = np.abs(applied(self._matrix, equation, vectors))
             if not (misfit > self._allowed(equation, vectors, slack, False)).any():

@@ -63,8 +63,7 @@ def _family(kept: KeptGroup, drift: tuple[tuple[str, Expr], ...]) -> _Family:
                 if jet.name == mover.name and mover.axis is None:
                     values[symbol] += speed
                 elif jet.name == mover.name:
-                    path = paths.get(str(mover.axis), sympy.S.Zero) + speed * t
-                    path = (path - substitute(path, {t: _START})) / mover.factor
+                    path = (paths.get(str(mover.axis), 0) + speed * (t - _START)) / mover.factor
                     for _ in range(jet.orders[0]):
                         path = differentiate(path, t)
                     values[symbol] += path

@@ -104,10 +104,8 @@ class Operators:
                 matrix[place] = table
         return matrix
 
-    def free_modes(self, row: int) -> Array:
-        """Where no equation determines a row."""
-        masks = [null.where for null in self._null if row in null.formulas.free]
-        return self.mesh.flat(np.any(masks, axis=0) if masks else False).astype(bool)
+    def has_free_mean(self, row: int) -> bool:
+        return any(null.where[0, 0] and row in null.formulas.free for null in self._null)
 
     def derivative(self, row: int, orders: Orders) -> dict[int, Table]:
         """A derivative of a row, from y and the products."""

@@ -42,7 +42,8 @@ def start(problem: InitialValueProblem) -> ExponentialStepper:
     return ExponentialStepper(*prepared(problem))
 
 
-def prepared(problem: InitialValueProblem) -> tuple[Space, Frame]:
+def prepared(problem: InitialValueProblem) -> tuple[Space, Frame, Array]:
+    """The last is the data in the frame."""
     split = split_of(problem.system)
     formulas = pencil_of(split, False if split.is_plain else problem.order == "spectral").formulas()
     fields = 8 * len(problem.system.rows) + len(formulas.rates) + 2 * (len(split.jets) + WEIGHTS)
@@ -52,13 +53,15 @@ def prepared(problem: InitialValueProblem) -> tuple[Space, Frame]:
     del data
     space = _space(problem, frame, rows, problem.order)
     if not problem.is_trial:
-        # Data that satisfy a constraint satisfy its differences only roughly.
-        is_exact = problem.order == "spectral" or space.split.is_plain
-        exact = space if is_exact else _space(problem, frame, rows, "spectral")
-        require_well_posed(exact)
-        require_allowed_data(exact, rows, 1e-13 * size)
-        Conditions(exact).require_at_start()
-    return space, frame
+        require_well_posed(space)
+        try:
+            require_allowed_data(space, rows, 1e-13 * size)
+        except InputError:
+            if problem.order == "spectral":
+                raise
+            # Data that satisfy a constraint satisfy its differences only roughly.
+            require_allowed_data(_space(problem, frame, rows, "spectral"), rows, 1e-13 * size)
+    return space, frame, rows
 
 
 def _space(problem: InitialValueProblem, frame: Frame, rows: Array, order: int | str) -> Space:
@@ -172,13 +175,16 @@ class _Method:
 class ExponentialStepper:
     fewest_steps = 1  # from one stop to the next
 
-    def __init__(self, space: Space, frame: Frame) -> None:
+    def __init__(self, space: Space, frame: Frame, data: Array) -> None:
         self.space, self._frame, self._problem = space, frame, space.problem
         problem, mesh = self._problem, space.mesh
         self.time, self.steps, self.points = float(problem.t[0]), 0, points_for(problem.order)
+        self._data: Array | None = data  # the first level shows them as they were given
         self._conditions = Conditions(space)
         if not all(np.isfinite(vector).all() for vector in space.vectors(self.time).values()):
             raise InputError("The equation is not finite on the initial data.")
+        if not problem.is_trial:
+            self._conditions.require_at_start()
         blocks = space.operators.blocks(space.slopes)
         self._travel = self._fitted_travel()
         if self._travel is not None:
@@ -240,6 +246,7 @@ class ExponentialStepper:
         self._origin, self._taken, self._planned, self._goal = origin, 0, count, goal
 
     def advance(self, goal: float, pause: float) -> None:
+        self._data = None
         if goal != self._goal:
             self._plan(goal)
         method, problem, first = self._method, self._problem, self._taken
@@ -325,7 +332,10 @@ class ExponentialStepper:
         rows = np.empty((self.space.size, *self._problem.shape))
         inside = [slice(-1)] * len(mesh.counts)
         for row, spectrum in enumerate(self.space.spectra(self.time)):
-            rows[(row, *inside)] = mesh.values(spectrum * back)
+            if self._data is not None and row in self.space.state:
+                rows[(row, *inside)] = self._data[row]
+            else:
+                rows[(row, *inside)] = mesh.values(spectrum * back)
         for axis in range(1, rows.ndim):
             ends = np.moveaxis(rows, axis, 0)
             ends[-1] = ends[0]
