@@ -19,7 +19,9 @@ def test_burgers_with_gaps_in_its_spectrum(wave, accuracy):
     )
     k = wave * np.arange(1, 60)[:, None]  # by Cole and Hopf
     modes = 2 * ive(k / wave, 2.5) * np.exp(-nu * k**2 * t)
-    exact = 2 * nu * (k * modes * np.sin(k * x)).sum(0) / (ive(0, 2.5) + (modes * np.cos(k * x)).sum(0))
+    exact = (
+        2 * nu * (k * modes * np.sin(k * x)).sum(0) / (ive(0, 2.5) + (modes * np.cos(k * x)).sum(0))
+    )
     assert found.success and np.abs(found.u[-1] - exact).max() < accuracy
 
 
@@ -38,8 +40,12 @@ def test_forcing_that_vanishes_at_round_times():
 
 
 def test_a_source_between_the_nodes():
-    found = pdisc.evolve("u_t = u_xx + exp(-1e4*(x - 3)^2)", box(8), [0, 9], 0, accuracy=1e-6, group=None)
-    assert found.u[-1, :-1].mean() == pytest.approx(9 * np.sqrt(np.pi) / 100 / (2 * np.pi), rel=0.01)
+    found = pdisc.evolve(
+        "u_t = u_xx + exp(-1e4*(x - 3)^2)", box(8), [0, 9], 0, accuracy=1e-6, group=None
+    )
+    assert found.u[-1, :-1].mean() == pytest.approx(
+        9 * np.sqrt(np.pi) / 100 / (2 * np.pi), rel=0.01
+    )
 
 
 def test_a_drifting_flow_at_fixed_places():
@@ -59,6 +65,13 @@ def test_a_jump_in_the_data_is_met_or_confessed(accuracy, recwarn):
     assert gap < (accuracy if found.success else 0.01)
 
 
+def test_an_instability_that_amplifies_rounding_is_confessed():
+    with pytest.warns(pdisc.AccuracyWarning, match="not reached"):
+        found = pdisc.evolve("u_t = u_xx + u - u^3", box(8), [0, 60], "sin(x + 1)", accuracy=1e-6)
+    assert not found.success
+
+
+@pytest.mark.slow
 def test_chaos_is_confessed():
     x, initial = box(16, length=22), "cos(2*pi*x/22) + sin(6*pi*x/22 + 1)"
     with pytest.warns(pdisc.AccuracyWarning, match="not reached"):
@@ -67,7 +80,9 @@ def test_chaos_is_confessed():
 
 
 def test_a_diffusion_with_a_varying_factor_goes_to_differences():
-    found = pdisc.evolve("u_t = (u^2)_xx", box(8), [0, 0.1], "2 + sin(x)", accuracy=1e-4, group=None)
+    found = pdisc.evolve(
+        "u_t = (u^2)_xx", box(8), [0, 0.1], "2 + sin(x)", accuracy=1e-4, group=None
+    )
     assert found.success and "exponential" not in found.message
 
 
@@ -76,4 +91,6 @@ def test_a_breather_of_davey_stewartson():
     f = "(1 + (cosh(3*t) + i*sinh(3*t))/(cos(2*x + y)/sqrt(2) - cosh(3*t)))"
     q = f"sqrt(5)*exp(-5*i*t)*{f}"
     found = pdisc.evolve(DAVEY_STEWARTSON, box(20, 20), [-0.5, 0, 0.2], {"q": q}, accuracy=1e-9)
-    assert found.success and max(error(found, "q", q), error(found, "w", f"8 - 8*abs({f})^2")) < 1e-9
+    assert (
+        found.success and max(error(found, "q", q), error(found, "w", f"8 - 8*abs({f})^2")) < 1e-9
+    )

@@ -114,7 +114,8 @@ def test_a_wave_in_three_dimensions_whose_mean_grows():
 
 def test_a_shear_flow_in_three_dimensions():
     euler = [
-        f"{q}_t + u*{q}_x + v*{q}_y + w*{q}_z + p_{x} = 0" for q, x in zip("uvw", "xyz", strict=True)
+        f"{q}_t + u*{q}_x + v*{q}_y + w*{q}_z + p_{x} = 0"
+        for q, x in zip("uvw", "xyz", strict=True)
     ]
     exact = {"u": "cos(z)", "v": "1 + sin(x - t*cos(z))", "w": 0}
     found = pdisc.evolve([*euler, "u_x + v_y + w_z = 0"], box(6, 4, 21), [0, 1], exact, **PLAIN)
@@ -132,13 +133,21 @@ def test_the_flow_is_that_of_its_vorticity():
 
 
 @pytest.mark.parametrize(
-    "coefficient", ["2 + sin(x + t)", lambda x, y, t: 2 + np.sin(x + t) + 0 * y], ids=["text", "call"]
+    "coefficient",
+    ["2 + sin(x + t)", lambda x, y, t: 2 + np.sin(x + t) + 0 * y],
+    ids=["text", "call"],
 )
 def test_a_coefficient_that_varies_in_space_and_time(coefficient):
     exact = "cos(t)*sin(y)"
     equation = "k*u_t = u_xx + u_yy + (cos(t) - k*sin(t))*sin(y)"
     options = PLAIN | {"parameters": {"k": coefficient}, "tol": 1e-8}
     assert error(pdisc.evolve(equation, box(16, 8), [0, 1], exact, **options), "u", exact) < 1e-7
+
+
+def test_a_constraint_is_solved_for_its_unknown_before_it_is_used():
+    equations = ["r_t + (u^2)_x = sin(2*x)", "r*u = (2 + cos(x))*sin(x)"]
+    found = pdisc.evolve(equations, box(8), [0, 1], {"r": "2 + cos(x)"}, **PLAIN)
+    assert error(found, "u", "sin(x)") < 1e-13
 
 
 def test_a_mean_flow_decays_under_drag_and_is_not_held_up_by_a_pressure():

@@ -58,10 +58,29 @@ def on_davey_stewartson(q, x, y, g, h):
 PROBLEMS = {
     "flow": (FLOW, box(12, 15), EDDIES, "xy", on_flow, "p"),
     "Rossby": (ROSSBY, box(12, 12), {"w": "sin(x)*cos(y) + cos(2*x + y)"}, "x", on_rossby, "psi"),
-    "KP": (KP, box(16, 9), {"u": "sin(x)*cos(y)"}, "x", lambda q, x, y, h: {"u": q["u"] + h[1] / 6}, ""),
-    "Hunter-Saxton": (HUNTER_SAXTON, box(20), {"u": "sin(x)"}, "x", lambda q, x, h: {"u": q["u"] + h[1]}, ""),
+    "KP": (
+        KP,
+        box(16, 9),
+        {"u": "sin(x)*cos(y)"},
+        "x",
+        lambda q, x, y, h: {"u": q["u"] + h[1] / 6},
+        "",
+    ),
+    "Hunter-Saxton": (
+        HUNTER_SAXTON,
+        box(20),
+        {"u": "sin(x)"},
+        "x",
+        lambda q, x, h: {"u": q["u"] + h[1]},
+        "",
+    ),
     "Davey-Stewartson": (
-        DAVEY_STEWARTSON, box(12, 12), {"q": "1 + cos(x)/3 + i*sin(x + y)/4"}, "xy", on_davey_stewartson, "w"
+        DAVEY_STEWARTSON,
+        box(12, 12),
+        {"q": "1 + cos(x)/3 + i*sin(x + y)/4"},
+        "xy",
+        on_davey_stewartson,
+        "w",
     ),
 }
 
@@ -82,7 +101,9 @@ def defect(name, paths, **options):
 
     nodes, values = image(0)
     drift = {x: path.text for x, path in paths.items()}
-    moved = pdisc.evolve(equation, nodes, TIMES, {n: values[n] for n in initial}, drift=drift, **options)
+    moved = pdisc.evolve(
+        equation, nodes, TIMES, {n: values[n] for n in initial}, drift=drift, **options
+    )
     nodes, values = image(-1)
     found = moved.resample(nodes).reshape(len(values), len(TIMES), -1)[:, -1]
     gaps = {n: found[moved.unknowns.index(n)] - values[n].ravel() for n in values}
@@ -121,7 +142,7 @@ def test_the_slope_of_the_data_tells_the_drift():
 def test_the_result_holds_the_functions_and_names_what_a_box_cannot_keep():
     found = pdisc.evolve(KP, box(8, 8), [0, 0.01], "sin(x + y)/9")
     (drift,) = (v for name, v in found.group.generators().items() if not name.startswith("c"))
-    assert repr(drift) == "(f(t))*d/dx + (Derivative(f(t), t)/6)*d/du"
+    assert repr(drift) == "f(t) d/dx + f'(t)/6 d/du"
     assert found.group.is_symmetry(KP)
     assert "shears the box" in found.message and "changes time unevenly" in found.message
     assert pdisc.evolve(KP, box(8, 8), [0, 0.01], "sin(x + y)/9", group=None).group is None

@@ -21,9 +21,19 @@ WAVE = {"u": "sin(x)"}
 BAD = {
     "divergence": (FLOW, 2, {"u": "sin(x)/1000 + sin(y)", "v": 0}, r"u_x \+ v_y = 0.*divergence"),
     "mean vorticity": (ROSSBY, 2, {"w": "0.001 + sin(x)"}, "mean of the initial w is 0.001"),
-    "mean forcing": ([ROSSBY[0] + " + sin(t)^2", ROSSBY[1]], 2, {"w": "sin(x)"}, "mean of .* vanish"),
+    "mean forcing": (
+        [ROSSBY[0] + " + sin(t)^2", ROSSBY[1]],
+        2,
+        {"w": "sin(x)"},
+        "mean of .* vanish",
+    ),
     "mean of KP": (KP, 2, "sin(x) + cos(y)/1000", "mean of the initial u in x varies with y"),
-    "Hunter-Saxton": ("(u_t + u*u_x)_x = u_x^2/2", 1, WAVE, r"u_x\^2/2.*derivative of the equation"),
+    "Hunter-Saxton": (
+        "(u_t + u*u_x)_x = u_x^2/2",
+        1,
+        WAVE,
+        r"u_x\^2/2.*derivative of the equation",
+    ),
     "no gauge": ("u_xt = sin(u)", 1, WAVE, "nonlinear condition on the mean of u"),
     "resonance": (
         [DAVEY_STEWARTSON[0].replace("- q_yy", "+ q_yy"), DAVEY_STEWARTSON[1].replace("+", "-")],
@@ -32,7 +42,7 @@ BAD = {
         "resonance",
     ),
     "Boltzmann": (["u_t = f_x", "f_xx = exp(f) - u"], 1, WAVE, "gives f.*nonlinear equation"),
-    "varying constraint": (["u_t = f_x", "(2 + sin(x))*f = u"], 1, WAVE, "do not determine f"),
+    "varying constraint": (["u_t = f_x", "((2 + sin(x))*f_x)_x = u"], 1, WAVE, "or varies"),
     "varying mass": ("u_t = u*u_xxt", 1, WAVE, "factor that varies"),
     "backward heat": ("u_t = u_xx - u_yy", 2, WAVE, "ill-posed"),
     "Laplace": ("u_tt + u_xx = 0", 1, {**WAVE, "u_t": 0}, "ill-posed"),
@@ -84,11 +94,13 @@ def test_memory_is_refused_before_the_fields_are_made(monkeypatch):
 @pytest.mark.parametrize("step", [None, 0.001])
 def test_a_blow_up_has_its_time_and_place(step):
     with pytest.raises(pdisc.BreakdownError) as caught:
-        pdisc.evolve("u_t = u^2", box(8, 8), [0, 0.4, 1], "1 + sin(x)*sin(y)^2", step=step, group=None)
+        pdisc.evolve(
+            "u_t = u^2", box(8, 8), [0, 0.4, 1], "1 + sin(x)*sin(y)^2", step=step, group=None
+        )
     x, _, time = caught.value.point
     assert x == pytest.approx(np.pi / 2) and time == pytest.approx(0.5, abs=0.005)
 
 
 def test_a_coarse_mesh_is_warned_of():
     with pytest.warns(pdisc.AccuracyWarning):
-        pdisc.evolve(FLOW, box(6, 6), [0, 4], EDDIES, parameters=VISCOSITY)
+        pdisc.evolve(FLOW, box(6, 6), [0, 4], EDDIES, parameters={"nu": 0.005})

@@ -39,7 +39,9 @@ def test_each_library_on_meshes_of_one_block_and_of_many(library, cells):
     exact = f"exp(-t)*sin({phase})"
     equation = f"u_t = u_xx + u*u_x - exp(-2*t)*sin(2*({phase}))/2"
     options = {"step": 0.01, "order": "spectral", "group": None, "check": False}
-    assert error(pdisc.evolve(equation, box(*cells), [0, 0.02], exact, **options), "u", exact) < 1e-11
+    assert (
+        error(pdisc.evolve(equation, box(*cells), [0, 0.02], exact, **options), "u", exact) < 1e-11
+    )
 
 
 def test_threads_do_not_change_a_bit(library):

@@ -129,8 +129,6 @@ class Conditions:
     def _fault(self, time: float, slack: float) -> tuple[int, int, float] | None:
         """An equation that fails, the mode at which it does, and by how much."""
         space, vectors, slack = self._space, self._space.vectors(time), max(slack, _SLACK)
-        if not isinstance(order := space.mesh.order, str):  # differences conserve only so well
-            slack = max(slack, min((20 / min(space.mesh.counts)) ** order, _LARGEST_EXCUSE))
         for equation in sorted({i for i, _ in self._matrix}):
             misfit = np.abs(applied(self._matrix, equation, vectors))
             if not (misfit > self._allowed(equation, vectors, slack, False)).any():

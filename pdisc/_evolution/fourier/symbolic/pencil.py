@@ -122,8 +122,9 @@ class Pencil:
         zero = DomainMatrix.zeros((n, n), field)
         if any(power > 0 and not (r * forcing).is_zero_matrix for power, r in series.items()):
             raise NotForFourier(
-                "A constraint on the evolving unknowns has a nonlinear or varying term, whose "
-                "derivative in time would be needed. Differentiate the constraint, and give that."
+                "A constraint has a term that is nonlinear or varies, and its terms with constant "
+                "coefficients hold only evolving unknowns. For Fourier modes, such a constraint "
+                "must give an unknown without a derivative in time by those terms."
             )
         b, r0 = series.get(-1, zero), series.get(0, zero)
         projection = b * m

@@ -162,9 +162,23 @@ def _products(system: System, fluxes: list[Fluxes]) -> tuple[tuple[Term, ...], t
     return tuple(outer), tuple(numbers)
 
 
+def _solved_pointwise(system: System, expr: Expr) -> Expr:
+    """Solve a constraint such as m = rho*u for u, if no other of its unknowns is to be found."""
+    jets = system.equations.jets(expr)
+    sought = [jet for jet, (name, _) in jets.items() if system.time_orders.get(name) == 0]
+    is_plain = not expr.has(sympy.Derivative) and not any(k[-1] for _, k in jets.values())
+    if not is_plain or len(sought) != 1 or any(jets[sought[0]][1]):
+        return expr
+    factor = differentiate(expr, sought[0])
+    if factor.has(sought[0]) or names(factor) <= {*map(Symbol, system.equations.parameters)}:
+        return expr
+    return sought[0] + substitute(expr, {sought[0]: 0}) / factor
+
+
 def _with_constant_mass(system: System) -> list[Expr]:
     """Where the rates have factors that vary, as in (h*u)_t, solve for the rates."""
-    exprs, at_rest = list(system.equations.exprs), (0,) * len(system.space)
+    exprs = [_solved_pointwise(system, expr) for expr in system.equations.exprs]
+    at_rest = (0,) * len(system.space)
     leaders = {
         symbol: orders[:-1]
         for symbol, (name, orders) in system.equations.jets().items()
