@@ -39,6 +39,7 @@ nav:
       - own-equation.md
       - accuracy.md
       - evolution.md
+      - running-schemes.md
       - performance.md
   - Symmetry:
       - concepts.md

@@ -126,7 +126,8 @@ class Quadrature:
                 name = read_call(tower.members[index].expr)[0]
                 lower = tower.arbitrary(name, (order - 1,), *arguments)
                 yield term / tower[index] * lower
-                if set(lower.variables()) <= set(term.bottom.variables()):
+                is_below = set(lower.variables()) <= set(term.bottom.variables())
+                if is_below or arguments != (tower[self.x],):
                     yield tower.log(lower)
         for index, member in enumerate(list(tower.members)):
             if member.kind == "integral" and self.x in member.symbols:

@@ -1,5 +1,6 @@
 """Reductions of differential equations, checked by substitution with SymPy alone."""
 
+import functools
 import pickle
 
 import numpy as np
@@ -23,6 +24,7 @@ FLOW = [
 SPACE = "u_xx + u_yy + u_zz = u^3"
 WAVE, TURN, SCALING = {"t": 1, "x": "c"}, {"x": "-y", "y": "x"}, {"x": "x", "t": "2*t"}
 x, t, z = sympy.symbols("x t z")
+slow = functools.partial(pytest.param, marks=pytest.mark.slow)
 
 
 def has_solution(found, formula, **values):
@@ -65,7 +67,7 @@ def test_scaling_the_heat_equation_gives_that_of_erf():
         (SCHROEDINGER, {"t": 1, "q": "i*w*q"}, "sqrt(w)*exp(i*w*t)/cosh(sqrt(w)*x)", {}),
         (KDV, [{"t": 1}, {"x": "x", "t": "3*t", "u": "-2*u"}], "-2/x^2", {}),
         ("u_xy = exp(u)", [{"x": 1, "y": -1}, {"x": "x", "y": "y", "u": -2}], "log(2/(x+y)^2)", {}),
-        ("u_t + u*u_x + u_xxx = u_xxxxx", WAVE, "105/169/cosh((x - 36*t/169)/sqrt(52))^4", {}),
+        slow("u_t + u*u_x + u_xxx = u_xxxxx", WAVE, "105/169/cosh((x - 36*t/169)/sqrt(52))^4", {}),
         ("u_t + 6*u^2*u_x + u_xxx", WAVE, "sqrt(c)/cosh(sqrt(c)*(x - c*t))", {}),
         ("u_t = u_xx + u^3", {"x": "-x/2", "t": "T - t", "u": "u/2"}, "1/sqrt(2*(T - t))", {}),
     ],
@@ -135,20 +137,20 @@ def are_equivalent(equations, found):
         (KP, {"x": "-y*g'(t)/2", "y": "g(t)", "u": "-y*g''(t)/2"}, 2),
         (KP, {"t": 1, "x": "f(t)", "u": "f'(t)"}, 2),
         (VORTICITY, TURN, 2),
-        (VORTICITY, [TURN, {"x": "x", "y": "y", "t": "2*t", "w": "-2*w"}], 1),
-        (FLOW, {**TURN, "u": "-v", "v": "u"}, 2),
+        slow(VORTICITY, [TURN, {"x": "x", "y": "y", "t": "2*t", "w": "-2*w"}], 1),
+        slow(FLOW, {**TURN, "u": "-v", "v": "u"}, 2),
         (SPACE, {**TURN, "z": "a"}, 2),
-        (SPACE, {"x": "y - z", "y": "z - x", "z": "x - y"}, 2),
+        slow(SPACE, {"x": "y - z", "y": "z - x", "z": "x - y"}, 2),
         (SPACE, [TURN, {"y": "-z", "z": "y"}, {"z": "-x", "x": "z"}], 1),
-        ("u_xx + u_yy", {"x": "x - a*y", "y": "y + a*x", "u": "b*u"}, 1),
+        slow("u_xx + u_yy", {"x": "x - a*y", "y": "y + a*x", "u": "b*u"}, 1),
         ("u_xx + u_yy", {"x": "x^2 - y^2", "y": "2*x*y"}, 1),
         ("u_xy = exp(u)", {"x": "f(x)", "y": "g(y)", "u": "-f'(x) - g'(y)"}, 1),
         ("u_t = u^n*u_xx", {"x": "x", "t": "(n + 2)*t", "u": "-u"}, 1),
         ("u_t = K(u)*u_xx", SCALING, 1),
-        (HEAT, {"x": "4*t*x", "t": "4*t^2 + 1", "u": "-(x^2 + 2*t)*u"}, 1),
+        slow(HEAT, {"x": "4*t*x", "t": "4*t^2 + 1", "u": "-(x^2 + 2*t)*u"}, 1),
         (SCHROEDINGER, {"x": "2*t", "q": "i*x*q"}, 1),
-        (HEAT, {"x": "2*x - 4*t*x - 1", "t": "4*t - 4*t^2", "u": "(2*t + x^2)*u"}, 1),
-        (
+        slow(HEAT, {"x": "2*x - 4*t*x - 1", "t": "4*t - 4*t^2", "u": "(2*t + x^2)*u"}, 1),
+        slow(
             "u_t = u_xx + x^2*u",
             {"x": "2*x*cos(4*t)", "t": "sin(4*t)", "u": "(2*x^2*sin(4*t) - cos(4*t))*u"},
             1,
@@ -165,6 +167,7 @@ def test_another_equation_is_not_equivalent():
     assert not are_equivalent("u_t = 2*u_xx", pdisc.reduce(HEAT, SCALING))
 
 
+@pytest.mark.slow
 def test_the_general_generator_of_kp_leaves_boussinesqs_equation():
     fields = [generator.components for generator in pdisc.symmetries(KP).generators]
     total = {variable: sum(field[variable] for field in fields) for variable in fields[0]}
@@ -174,6 +177,7 @@ def test_the_general_generator_of_kp_leaves_boussinesqs_equation():
     assert equation == (F * F.diff(z1) + F.diff(z1, 3)).diff(z1) + F.diff(z2, 2)
 
 
+@pytest.mark.slow
 def test_all_rotations_make_a_vector_radial():
     field = ["u_t + p_x", "v_t + p_y", "w_t + p_z", "p_t + u_x + v_y + w_z"]
     turns = [{a: f"-{b}", b: a, c: f"-{d}", d: c} for a, b, c, d in ["xyuv", "yzvw", "zxwu"]]
@@ -264,6 +268,7 @@ def test_refusals(equation, generators, options, message):
         pdisc.reduce(equation, generators, **options)
 
 
+@pytest.mark.slow
 def test_invariants_that_have_no_formula_are_undecided():
     with pytest.raises(pdisc.UndecidedError, match="Cannot find the invariants"):
         pdisc.reduce("u_t = 0", {"x": "y^2 + sin(x)", "y": "x^3 + y"}, independent="x y t")

@@ -109,6 +109,7 @@ def test_liouville_along_the_diagonal(generator, unknown):
         ("fixed", {"x": "h", "t": "k"}, (1, 1)),
     ],
 )
+@pytest.mark.slow
 def test_a_root_of_the_reduced_equation_solves_the_scheme(name, generator, shift):
     found = pdisc.reduce(derived(name), generator, shifts=[shift])
     (equation,), ((index, form),) = found.equations, found.variables.items()
@@ -120,6 +121,7 @@ def test_a_root_of_the_reduced_equation_solves_the_scheme(name, generator, shift
     assert not solves(derived(name), found.mesh | found.ansatz)
 
 
+@pytest.mark.slow
 def test_a_function_in_a_generator_is_differenced_as_the_scheme_does_it():
     found = pdisc.reduce(derived("observers"), {"x": "t^3", "u": "3*t^2"}, shifts=[(1, 0)])
     t, u = sympy.IndexedBase("t"), found.ansatz["u"]
