@@ -103,4 +103,4 @@ def test_a_blow_up_has_its_time_and_place(step):
 
 def test_a_coarse_mesh_is_warned_of():
     with pytest.warns(pdisc.AccuracyWarning):
-        pdisc.evolve(FLOW, box(6, 6), [0, 4], EDDIES, parameters={"nu": 0.005})
+        pdisc.evolve(FLOW, box(8, 8), [0, 4], EDDIES, parameters={"nu": 0.005})

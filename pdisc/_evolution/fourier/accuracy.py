@@ -24,7 +24,7 @@ from ..problem import InitialValueProblem
 from ..steppers import exponential
 from .calls import Array
 from .frame import Frame
-from .mesh import Mesh
+from .mesh import Mesh, one_period
 from .products import products_of
 from .symbolic.split import NotForFourier, split_of
 
@@ -36,14 +36,14 @@ _MOST_NODES = {1: 2**14, 2: 2**18, 3: 2**20}
 _TAIL = 10  # the top quarter of the modes, over the accuracy; what lies beyond is far smaller
 _LEAST_TOL = 1e-15
 _UNRELATED = 0.05  # a difference between runs that tells nothing of how fast they converge
-_ROUNDING = 2e-15
+_ROUNDING, _NUDGE = 2e-15, 5e-16
 
 
 class _Run(NamedTuple):
     outcome: Outcome
     counts: list[int]
     tol: float
-    fewest_steps: int  # between two kept times, which may be closer than the steps would be
+    number: int
     tails: Floats  # the largest along each axis, beside the size of the row
     size: float  # a bound on the evolving rows, between the kept times too
 
@@ -69,16 +69,15 @@ def solve_to(problem: InitialValueProblem, accuracy: float) -> tuple[Outcome, fl
     most, limit = _most_nodes(problem), max(_TAIL * accuracy, 1e-13)
     counts, rough_data = _counts_for_the_data(problem, limit, most)
     watched = math.inf if rough_data.any() else limit
-    run = _resolved_run(problem, counts, min(accuracy, 1e-4), 1, watched, most)
+    run = _resolved_run(problem, counts, min(accuracy, 1e-4), 0, watched, most)
     changes, reached = list[float](), math.inf
     while True:
         is_rough = rough_data | (run.tails > limit)
         counts = _next_counts(run, is_rough, changes, accuracy)
         if math.prod(counts) > 2 * most:
             return run.outcome, reached if changes else max(run.tails.max(), limit)
-        tol = max(run.tol * _gain(changes, is_rough.any(), accuracy), _LEAST_TOL)
-        last, fewest_steps = run, math.ceil(1.5 * run.fewest_steps)
-        run = _resolved_run(problem, counts, tol, fewest_steps, watched, most)
+        tol = max(run.tol * _gain(changes, bool(is_rough.any()), accuracy), _LEAST_TOL)
+        last, run = run, _resolved_run(problem, counts, tol, run.number + 1, watched, most)
         if run.outcome.failure and last.outcome.failure:
             return run.outcome, math.inf
         if run.outcome.failure or last.outcome.failure:
@@ -100,7 +99,7 @@ def solve_to(problem: InitialValueProblem, accuracy: float) -> tuple[Outcome, fl
 def _next_counts(run: _Run, is_rough: Array, changes: list[float], accuracy: float) -> list[int]:
     """Where the modes seem to suffice, the nodes need only be other ones."""
     is_stalled = run.outcome.failure or (changes[1:] and changes[-1] > changes[-2] / 3)
-    factors = np.where(is_stalled or run.tails > accuracy / 10, 1.25, 1.05)
+    factors = np.where(bool(is_stalled) | (run.tails > accuracy / 10), 1.25, 1.05)
     return _enlarged(run.counts, np.where(is_rough, 1.9, factors))
 
 
@@ -165,7 +164,7 @@ def _needed_counts(problem: InitialValueProblem, limit: float) -> list[Floats]:
     mesh = Mesh([n - 1 for n in problem.shape], list(map(np.ptp, problem.axes)), "spectral")
     data = problem.initial_rows()
     rows = Frame(problem).enter(data)[split_of(problem.system).evolving]
-    fields = problem.coefficient_rows(problem.t[0])[(..., *[slice(-1)] * len(mesh.counts))]
+    fields = problem.coefficient_rows(problem.t[0])[one_period(len(mesh.counts))]
     profiles = _profiles(mesh, list(map(mesh.spectrum, [*rows, *fields])))
     sizes = profiles[0][:, :1].copy()
     sizes[: len(rows)] = _beside(sizes[: len(rows)])
@@ -180,13 +179,15 @@ def _needed_counts(problem: InitialValueProblem, limit: float) -> list[Floats]:
 class _Watched(exponential.ExponentialStepper):
     """Looks at its highest modes now and then, and stops where they pass the limit."""
 
-    limit = math.inf
+    limit, nudge = math.inf, 0.0
     tails: Any = 0.0
     sizes: Any = 0.0
 
     def advance(self, goal: float, pause: float) -> None:
         mesh, t = self.space.mesh, self.space.problem.t
         super().advance(goal, self.time + (t[-1] - t[0]) / 32)
+        if self.nudge:
+            self._nudge_long_waves()
         profiles = _profiles(mesh, [field[0] for field in self.space.state.values()])
         self.sizes = np.maximum(self.sizes, profiles[0][:, 0])
         tops = [p[:, 3 * (n - 1) // 8 + 1] for p, n in zip(profiles, mesh.counts, strict=True)]
@@ -194,12 +195,25 @@ class _Watched(exponential.ExponentialStepper):
         if self.tails.max() > self.limit:
             raise _TooCoarse
 
+    def _nudge_long_waves(self) -> None:
+        """Add a few roundings, with the other sign than in the last run.
+
+        An instability that feeds on rounding could else lead both runs to the same wrong state.
+        Modes that are exactly zero have no rounding, and stay so.
+        """
+        mesh = self.space.mesh
+        is_long = mesh.flat(sum(map(np.abs, mesh.waves)) <= 8).astype(bool)
+        for field in self.space.state.values():
+            field[0] += self.nudge * (1 + 0.6j) * mesh.norm(field[0]) * is_long * (field[0] != 0)
+        self.space.tidy()
+        self.nudge = 0.0
+
 
 def _resolved_run(
     problem: InitialValueProblem,
     counts: list[int],
     tol: float,
-    fewest_steps: int,
+    number: int,
     limit: float,
     most: float,
 ) -> _Run:
@@ -207,12 +221,13 @@ def _resolved_run(
     while True:
         trial = problem.with_cells(counts, tol=tol)
         stepper = _Watched(*exponential.prepared(trial))
-        stepper.fewest_steps = fewest_steps
+        stepper.fewest_steps = math.ceil(1.6**number)  # for kept times that lie closer than steps
+        stepper.nudge = _NUDGE * (-1) ** number
         stepper.limit = limit if math.prod(counts) * 1.5 ** len(counts) <= most else math.inf
         try:
             outcome = drive(trial, stepper)
             tails = stepper.tails + np.zeros(len(counts))
-            return _Run(outcome, counts, tol, fewest_steps, tails, float(np.max(stepper.sizes)))
+            return _Run(outcome, counts, tol, number, tails, float(np.max(stepper.sizes)))
         except _TooCoarse:
             counts = _enlarged(counts, np.where(stepper.tails > limit / 100, 1.5, 1))
             # Steps at their limit of stability fill the highest modes too, and sooner if finer.

@@ -24,7 +24,7 @@ from ..levels import Level
 from ..problem import InitialValueProblem, require_periodic
 from ..switches import features
 from .checks import doubt
-from .mesh import Mesh
+from .mesh import Mesh, one_period
 from .products import computed
 from .symbolic.kept_group import KeptGroup, kept_group
 
@@ -107,7 +107,7 @@ class Frame:
                 )
             _require_smooth_drift(problem, axis)
         self._family = _family(self.kept, tuple(sorted(problem.drift.items())))
-        self._inside = (..., *[slice(-1)] * len(problem.axes))  # without the last nodes
+        self._inside = one_period(len(problem.axes))
         self._speeds = np.zeros(len(self.kept.movers))
         self._first = self._element(problem.t[0], self._speeds)
 
@@ -213,8 +213,8 @@ class Frame:
                 rate = differentiate(problem.drift[str(axis)], t)
                 speed = computed([rate], {**problem.parameters, t: problem.t[0]})[0]
                 raise InputError(
-                    f"The drift contradicts the initial data: at {t} = {problem.t[0]:g} its velocity "
-                    f"in {axis} is {speed:.9g}, but that of the data, which "
+                    f"The drift contradicts the initial data: at {t} = {problem.t[0]:g} its "
+                    f"velocity in {axis} is {speed:.9g}, but that of the data, which "
                     f"{problem.system.rows[row][0]} tells, is {speed + max(beyond, key=abs):.9g}."
                 )
         return rows

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -21,6 +22,11 @@ from .calls import Array
 from .transforms import fftw
 
 _MODES_AT_ONCE = 8  # as in _simd/spectra.h
+
+
+def one_period(axes: int) -> Any:
+    """The index that leaves out the last node of each axis, which repeats the first."""
+    return (..., *[slice(-1)] * axes)
 
 
 class Mesh:
@@ -114,7 +120,8 @@ class Mesh:
         amplitudes = (self.weights * np.abs(spectrum)).reshape(-1, self.line)
         waves = np.abs(self.waves[axis])
         sums = amplitudes.sum(axis=0 if waves.shape[1] > 1 else 1)
-        return np.bincount(waves.ravel(), sums, self.counts[axis] // 2 + 1)
+        profile: Array = np.bincount(waves.ravel(), sums, self.counts[axis] // 2 + 1)
+        return profile
 
     def tail(self, spectrum: Array, axis: int) -> float:
         """The sum of the amplitudes in the top quarter of the wave numbers."""

@@ -15,6 +15,8 @@ from pdisc._jit.graph import Value, evaluate
 from pdisc._jit.line import Line, line_constant, line_input
 from pdisc._jit.lowering import Lowering
 
+from pdisc._runtime.arrays import Floats
+
 from .symbolic.split import Split
 
 # From a slope's least value to its largest. Beyond a half, what is left is the smaller part.
@@ -111,7 +113,7 @@ class Products:
         known: Mapping[Any, Any],
         means: Mapping[Symbol, float],
         jets: Any,
-        times: Sequence[float],
+        times: Floats,
     ) -> dict[tuple[int, Symbol], float]:
         """What the exponential method should take as linear: the slopes at the mean state.
 

@@ -25,7 +25,7 @@ from pdisc._runtime.machine import usable_cores
 from ..problem import InitialValueProblem
 from .calls import ONE, Array, Call, Sweep, add, aligned_zeros
 from .loop import Action, Program
-from .mesh import Mesh
+from .mesh import Mesh, one_period
 from .operators import Operators, applied
 from .products import computed, products_of
 from .symbolic.split import NotForFourier
@@ -144,13 +144,19 @@ class Space:
         for field, spectrum in zip(self.state.values(), projected, strict=True):
             field[0] = spectrum
 
+    def tidy(self) -> None:
+        """Remove the parts of the state that violate a constraint, or belong to no real values."""
+        self.project({row: field[0] for row, field in self.state.items()})
+        for field in self.state.values():
+            self.mesh.make_real(field[0])
+
     def _fill_fixed_fields(self, time: float) -> None:
         system, mesh = self.split.system, self.mesh
         known: dict[Any, Any] = {**self.problem.parameters}
         nodes = np.ix_(*(axis[:-1] for axis in self.problem.axes))
         known |= dict(zip(system.space, nodes, strict=True))
         if system.coefficients and self.products.fixed:
-            rows = self.problem.coefficient_rows(time)[(..., *[slice(-1)] * len(mesh.counts))]
+            rows = self.problem.coefficient_rows(time)[one_period(len(mesh.counts))]
             whole = Mesh(mesh.counts, mesh.lengths, mesh.order)
             for jet, (name, orders) in system.equations.jets(*self.products.fixed).items():
                 known[jet] = rows[system.coefficients.index(name)]

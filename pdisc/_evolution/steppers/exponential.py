@@ -20,7 +20,7 @@ from ..fourier.calls import MINUS_ONE, ONE, Array, Kind, Sweep, Table, add, alig
 from ..fourier.checks import Conditions, require_allowed_data, require_well_posed
 from ..fourier.frame import Frame
 from ..fourier.loop import Measure, Program
-from ..fourier.mesh import Mesh
+from ..fourier.mesh import Mesh, one_period
 from ..fourier.operators import Block, Operators, applied
 from ..fourier.space import Fields, Space
 from ..fourier.symbolic.pencil import pencil_of
@@ -311,9 +311,7 @@ class ExponentialStepper:
         space = self.space
         self._untidied += taken * abs(self._method.step) * self._growth
         if self._untidied >= 5:
-            space.project({row: field[0] for row, field in space.state.items()})
-            for field in space.state.values():
-                space.mesh.make_real(field[0])
+            space.tidy()
             self._untidied = 0
         self._unchecked += taken
         if self._conditions and (
@@ -330,12 +328,12 @@ class ExponentialStepper:
         mesh, elapsed = self.space.mesh, self._clock - self._problem.t[0]
         back = 1 if self._travel is None else np.exp(-elapsed * self._travel)
         rows = np.empty((self.space.size, *self._problem.shape))
-        inside = [slice(-1)] * len(mesh.counts)
+        inside = one_period(len(mesh.counts))
         for row, spectrum in enumerate(self.space.spectra(self.time)):
             if self._data is not None and row in self.space.state:
-                rows[(row, *inside)] = self._data[row]
+                rows[row][inside] = self._data[row]
             else:
-                rows[(row, *inside)] = mesh.values(spectrum * back)
+                rows[row][inside] = mesh.values(spectrum * back)
         for axis in range(1, rows.ndim):
             ends = np.moveaxis(rows, axis, 0)
             ends[-1] = ends[0]
