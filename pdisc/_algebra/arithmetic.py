@@ -23,6 +23,8 @@ Binary: TypeAlias = tuple[int, int]  # an integer, and the power of 2 that multi
 
 DIGITS = 120
 _AGREEING_DIGITS = 10  # two precisions that share so many digits of a number have both found it
+_GUARD_BITS = 8  # of a quotient, before it is rounded
+_SMALL_POWER = 4  # is taken exactly, and then rounded
 _ROUNDING_BITS = 30  # the last ones of a number, which a long formula may have spoilt
 # A polynomial of degree d that is not zero vanishes at a random residue with a chance of d/PRIME
 # (the Schwartz-Zippel lemma). No integer that a person would type is a multiple of this one.
@@ -52,11 +54,16 @@ class Arithmetic:
 
     def total(self, terms: Sequence[Number]) -> Number:
         afford_integers(max(map(bit_length, terms)))
-        result = terms[0]
-        for term in terms[1:]:
-            result += term
-            afford_integers(bit_length(result))
-        return result
+        top, bottom = 0, 1
+        for term in terms:
+            above, below = term.as_integer_ratio()
+            shared = math.gcd(bottom, below)
+            top, bottom = (
+                top * (below // shared) + above * (bottom // shared),
+                bottom * (below // shared),
+            )
+            afford_integers(bottom.bit_length())
+        return Fraction(top, bottom)
 
     def product(self, factors: Sequence[Number]) -> Number:
         afford_integers(sum(map(bit_length, factors)))
@@ -145,7 +152,7 @@ class Rounded(Arithmetic):
 
     def number(self, value: Fraction) -> Number:
         top, bottom = value.numerator, value.denominator
-        shift = max(0, self._bits + 8 + bottom.bit_length() - top.bit_length())
+        shift = max(0, self._bits + _GUARD_BITS + bottom.bit_length() - top.bit_length())
         return self._joined((top << shift) // bottom, -shift)
 
     def _apart(self, number: Number) -> Binary:
@@ -158,9 +165,12 @@ class Rounded(Arithmetic):
             return self.context.zero
         if (extra := size.bit_length() - self._bits) > 0:
             size, exponent = (size >> extra - 1) + 1 >> 1, exponent + extra
-        zeros = (size & -size).bit_length() - 1
-        size = MPZ(size >> zeros)
-        return self.context.make_mpf((int(mantissa < 0), size, exponent + zeros, size.bit_length()))
+        if not size & 1:
+            zeros = (size & -size).bit_length() - 1
+            size, exponent = size >> zeros, exponent + zeros
+        number = object.__new__(self.context.mpf)
+        number._mpf_ = (1 if mantissa < 0 else 0, MPZ(size), exponent, size.bit_length())
+        return number
 
     def _sum(self, terms: Sequence[Binary]) -> tuple[int, int, int]:
         """Return a sum that keeps twice the bits of its largest term, and where that term ends."""
@@ -179,15 +189,23 @@ class Rounded(Arithmetic):
 
     def product(self, factors: Sequence[Number]) -> Number:
         mantissa, exponent, longest = 1, 0, 3 * self._bits
-        for size, shift in map(self._apart, factors):
-            mantissa *= size
+        for factor in factors:
+            sign, size, shift, _ = getattr(factor, "_mpf_", None) or self.number(factor)._mpf_
+            mantissa *= -size if sign else size
             exponent += shift
             if mantissa.bit_length() > longest:
                 mantissa, exponent = mantissa >> self._bits, exponent + self._bits
         return self._joined(mantissa, exponent)
 
     def power(self, base: Number, exponent: int) -> Number:
-        return self.context.convert(base) ** exponent
+        size, shift = self._apart(base)
+        if abs(exponent) > _SMALL_POWER or not size:
+            return self.context.convert(base) ** exponent
+        if exponent >= 0:
+            return self._joined(size**exponent, shift * exponent)
+        bottom = size**-exponent
+        scale = self._bits + _GUARD_BITS + bottom.bit_length()
+        return self._joined((1 << scale) // bottom, shift * exponent - scale)
 
     def root(self, base: Number, degree: int) -> Number:
         if base < 0:

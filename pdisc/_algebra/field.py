@@ -55,7 +55,8 @@ _UNIT = Polynomial({0: 1})
 
 
 def bit_length(number: Fraction) -> int:
-    return max(number.numerator.bit_length(), number.denominator.bit_length())
+    top, bottom = number.as_integer_ratio()
+    return max(top.bit_length(), bottom.bit_length())
 
 
 def single(polynomial: Polynomial, power: int = 1) -> Factored:
@@ -125,10 +126,8 @@ class FactoredField:
             rest = dict(term.factors)
             for factor, power in common.items():
                 rest[factor] = rest.get(factor, 0) - power
-            expanded = self.expand(whole, rest).terms
-            sums = {key: total[key] + expanded[key] for key in total.keys() & expanded.keys()}
-            total.update(expanded)
-            total.update(sums)
+            for key, value in self.expand(whole, rest).terms.items():
+                total[key] = total.get(key, 0) + value
         numerator = Polynomial(without_zeros(total))
         if _PASSES * len(numerator) > self.budget:
             raise TooLarge
@@ -156,7 +155,7 @@ class FactoredField:
     ) -> Factored:
         if not polynomial:
             return ZERO
-        if (reduced := self._by_relation(polynomial, divisors)) is not None:
+        if (reduced := self._by_relation(polynomial, divisors, split)) is not None:
             return reduced
         content, common, rest = polynomial.primitive()
         factors = {variable(index): power for index, power in exponents(common)}
@@ -173,7 +172,7 @@ class FactoredField:
         return self.multiply([Factored(value.coefficient), *parts])
 
     def _by_relation(
-        self, polynomial: Polynomial, divisors: Iterable[Polynomial]
+        self, polynomial: Polynomial, divisors: Iterable[Polynomial], split: bool
     ) -> Factored | None:
         if not self.relations:
             return None
@@ -194,7 +193,7 @@ class FactoredField:
             ]
             total = self.add(terms, split=False)
             parts = [
-                self.power(self.from_polynomial(factor, divisors), power)
+                self.power(self.from_polynomial(factor, divisors, split), power)
                 for factor, power in total.factors.items()
             ]
             return self.multiply([Factored(total.coefficient), *parts])

@@ -95,8 +95,13 @@ class Point:
         if step.value is None:
             result = known[step] = self.source(step.symbol)
             return result
-        operands = [known[s] if s in known else self._evaluate(s) for s in step.operands]
-        if Dual in map(type, operands):
+        operands, has_gradient = [], False
+        for inner in step.operands:
+            if (operand := known.get(inner)) is None:
+                operand = self._evaluate(inner)
+            operands.append(operand)
+            has_gradient |= type(operand) is Dual
+        if has_gradient:
             values = [operand.value if type(operand) is Dual else operand for operand in operands]
             result = step.value(arithmetic, values)
             terms = [

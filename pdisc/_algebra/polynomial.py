@@ -29,6 +29,7 @@ MAX_VARIABLES = 1000
 MAX_EXPONENT = _FIELD >> 1
 # One operation on integers cannot be interrupted, and at this length a gcd takes about a second.
 MAX_INTEGER_BITS = 1 << 20
+_LONG = 100  # terms of a polynomial on a part of which a division is tried first
 _BATCH = 8  # terms of a quotient that are paid for at once
 _SHORT_INTEGER_BITS = 1000  # these cost less than counting them would
 # The top bit of each field is set by an exponent that overflows, or that turns negative.
@@ -190,8 +191,19 @@ class Polynomial:
             terms[first - lead] = gaps[first] // slope
         return None
 
+    def _may_have_factor(self, divisor: Polynomial) -> bool:
+        """A factor divides the coefficient of each monomial in the variables that it lacks."""
+        own = sum(_FIELD << (_BITS * index) for index in divisor.variables())
+        others = reduce(or_, (_FIELD << (_BITS * index) for index in self.variables()), own) ^ own
+        chosen = next(iter(self.terms)) & others
+        part = {key & own: value for key, value in self.terms.items() if key & others == chosen}
+        spend(len(self.terms) // 8)
+        return len(part) > _LONG or Polynomial(part).divided(divisor) is not None
+
     def divided(self, divisor: Polynomial) -> Polynomial | None:
         """Return the quotient if the division is exact, by long division with a heap of terms."""
+        if len(self.terms) > _LONG and not self._may_have_factor(divisor):
+            return None
         keys, (*lower, lead) = self.rising(), divisor.rising()
         if not _divides(lead, keys[-1]) or not _divides(divisor.rising()[0], keys[0]):
             return None

@@ -130,3 +130,26 @@ def test_residues_keep_the_circle_and_the_slopes():
     assert point(to_sympy("cos(r)^2 + sin(r)^2")) == Dual(1, {sympy.Symbol("r"): 0})
     growth = point(to_sympy("exp(r)"))
     assert growth.gradient == {sympy.Symbol("r"): growth.value}
+
+
+@given(st.lists(st.fractions(max_denominator=10**9).filter(bool), min_size=1, max_size=6))
+def test_many_digits_agree_with_exact_arithmetic(fractions):
+    def results(arithmetic):
+        numbers = list(map(arithmetic.number, fractions))
+        vectors = [(number, {0: number}) for number in numbers]
+        powers = [arithmetic.power(numbers[0], n) for n in (-5, -3, 0, 2)]
+        return [arithmetic.product(numbers), arithmetic.combination(vectors)[0], *powers]
+
+    for rough, exact in zip(results(COARSE), results(EXACT), strict=True):
+        assert abs(rough * exact.denominator / exact.numerator - 1) < 1e-118
+    assert EXACT.total(fractions) == sum(fractions)
+    gap = COARSE.total([*fractions, -sum(fractions)])
+    assert gap == 0
+
+
+def test_a_long_polynomial_is_divided_only_by_its_factors():
+    form = NormalForm()
+    a, b, c = (form.expand(1, form.convert(S(f)).factors) for f in ("(x+y+z+1)^8", "x-2*y", "x-y"))
+    assert (a * b).divided(b) == a
+    assert (a * b).divided(a) == b
+    assert (a * b).divided(c) is None
