@@ -229,7 +229,7 @@ def _indicator(condition: sympy.Basic) -> sympy.Expr:
 
 
 def without_shorthands(expr: sympy.Expr, kept: Collection[str] = ()) -> sympy.Expr:
-    """Write out calls such as ``j0(x)`` that were read as arbitrary functions, but for `kept` ones."""
+    """Write out calls such as ``j0(x)`` that were read as arbitrary functions, unless `kept`."""
     return expr.replace(
         lambda part: isinstance(part, AppliedUndef) and part.name in SHORTHANDS,
         lambda call: (

@@ -135,6 +135,3 @@ def _rational_solution(
             if weights is not None:
                 return guesses[place] - combined(weights, guesses)
     raise OutsideField("A differential equation was not solved.")
-
-
-derivatives = successive_derivatives

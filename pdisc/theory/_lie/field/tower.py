@@ -497,6 +497,3 @@ class Differentiator:
         if value.bottom.terms == UNIT.terms:
             return rate
         return (rate - value * self._of_polynomial(value.bottom)) * Ratio(UNIT, value.bottom)
-
-
-Derivation = Differentiator

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import sympy
 from sympy import Expr
 
-from pdisc._algebra.arbitrary import read_call as read_call
 from pdisc._algebra.polynomial import Polynomial, exponents
 from pdisc._runtime.time_limit import EXPRESSION, spend
 
