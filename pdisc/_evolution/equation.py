@@ -79,6 +79,13 @@ class System:
         return tuple(q.name for q in self.quantities if self.time_orders[self.rows[q.real][0]])
 
     @cached_property
+    def differentiated_in_space(self) -> tuple[int, ...]:
+        """The numbers of those quantities that are such unknowns."""
+        jets = without_jumps(self.equations).jets().values()
+        found = {(name, 0) for name, orders in jets if any(orders[:-1])}
+        return tuple(k for k, q in enumerate(self.quantities) if self.rows[q.real] in found)
+
+    @cached_property
     def expanded(self) -> Equations:
         """The equations without brackets. A flux that jumps raises `InputError`."""
         return without_brackets(self.equations)

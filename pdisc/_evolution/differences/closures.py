@@ -151,8 +151,9 @@ def _spectrum(
     graphs: Graphs, closure: Closure, extended: Floats, matrices: Floats | None, block: Indices
 ) -> tuple[float, float]:
     """The model's growth beyond that of its waves, and its spectral radius, both over the bound."""
-    if matrices is None or len(block) > _MOST_ROWS:  # nothing can be learnt, so damp to be safe
-        return float(not closure.damping), 1.3 + closure.damping
+    if matrices is None or len(block) > _MOST_ROWS:  # nothing can be learnt, so be safe
+        is_safe = closure.damping and (closure.extra or closure.order <= 4)
+        return float(not is_safe), 1.3 + closure.damping
     halo, order = graphs.halo, graphs.order
     matrices = matrices[:, block[:, None], block]
     extended = extended[block][:, :, block].reshape(len(block), extended.shape[1], -1)

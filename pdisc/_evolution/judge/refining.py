@@ -13,10 +13,11 @@ from ..driver import TOO_MANY_STEPS, Outcome
 from ..levels import Levels
 from ..methods import solve
 from ..problem import InitialValueProblem
-from .resolution import worst_hidden
+from .resolution import jumps_between_nodes, unresolved
 
-_FIRST_CELLS, _MOST_CELLS = 32, 2**16
-_MOST_WORK = 2e8  # values times steps, of one run; an implicit step takes some 100 ns for a value
+_FIRST_CELLS, _MOST_CELLS = 32, 2**15
+_MOST_WORK = 1e9  # values times steps of one run: some seconds, if the steps are explicit
+_ROUNDING = 2e-14  # which two runs may share
 _MOST_KEPT_VALUES = 2**27
 
 
@@ -29,24 +30,28 @@ def refined_to(
     best, changes = (latest, math.inf), [math.inf]
     rows = len(problem.system.rows)
     while cells < _MOST_CELLS and 2 * cells * rows * len(problem.t) < _MOST_KEPT_VALUES:
-        cells, tol = 2 * cells, min(tol / 4, max(1e-4 * min(changes[-1], 0.01), accuracy / 16))
+        cells, tol = 2 * cells, min(tol / 3, max(1e-4 * min(changes[-1], 0.01), accuracy / 16))
         finer = problem.with_cells([cells], tol=tol)
-        earlier, latest = latest, solve(finer, most_steps=_MOST_WORK / (cells * rows))
+        most = min(_MOST_WORK / (cells * rows), 20 * latest.steps + 2000)
+        earlier, latest = latest, solve(finer, most_steps=most)
         if latest.failure and latest.failure.cause == TOO_MANY_STEPS:
             break
         if latest.failure or earlier.failure:
-            best, changes = (latest, math.inf), [math.inf]
             if _fail_alike(problem, earlier, latest):
-                break
+                return latest, math.inf
+            changes = [math.inf]
+            if best[0].failure:
+                best = latest, math.inf
             continue
         change = _change(problem, earlier.levels, latest.levels, places)
-        if worst_hidden(problem, [cells // 2]).share > 0.1:
+        if unresolved(problem, [cells // 2]):
             change = max(change, 1.0)  # both runs may have missed something
+        if jumps_between_nodes(problem, cells):
+            change = max(change, 3 / cells)
         changes.append(change)
         if (error := _error_after(changes)) < best[1] or error > 0.01:
             best = latest, error
-        is_rounding = len(changes) > 3 and changes[-3] / 2 < change < 1e-6
-        if error <= accuracy or is_rounding:
+        if error <= accuracy or _is_hopeless(changes, accuracy, cells):
             break
     outcome, error = best
     return replace(outcome, report=outcome.report._replace(warnings=())), error
@@ -78,12 +83,24 @@ def _change(problem: InitialValueProblem, coarse: Levels, fine: Levels, places: 
     return float((gaps / (sizes + 1e-300)).max())
 
 
+def _is_hopeless(changes: list[float], accuracy: float, cells: int) -> bool:
+    """At the rate of the last three doublings, as with rough data, or once rounding has set in."""
+    if len(changes) < 5 or changes[-1] > 0.01:  # the solution may yet come to be resolved
+        return len(changes) >= 5 and cells >= 8192 and changes[-1] > changes[-3] / 2
+    if changes[-3] / 2 < changes[-1] < 1e-6:
+        return True
+    ratio = min(
+        changes[-1] / (changes[-2] + 1e-300), (changes[-1] / (changes[-4] + 1e-300)) ** (1 / 3)
+    )
+    return cells >= 2048 and changes[-1] * ratio ** math.log2(_MOST_CELLS / cells) > accuracy
+
+
 def _error_after(changes: list[float]) -> float:
     """What further changes would add up to, if they fell as the last ones did.
 
-    One agreement may be luck, and the error in time falls only fourfold.
+    One agreement may be luck, and the error in time falls only threefold.
     """
     if len(changes) < 3:
-        return 3 * changes[-1] if changes[-1] < 1e-13 else math.inf
-    ratio = min(max(changes[-1] / (changes[-2] + 1e-300), 0.25), 0.8)
-    return max(changes[-1], changes[-2] / 2**10) * ratio / (1 - ratio)
+        return 3e-13 if changes[-1] < 1e-13 else math.inf
+    ratio = min(max(changes[-1] / (changes[-2] + 1e-300), 1 / 3), 0.8)
+    return max(changes[-1], changes[-2] / 2**10) * ratio / (1 - ratio) + _ROUNDING

@@ -8,7 +8,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -31,8 +31,30 @@ from ..levels import Values
 from ..problem import PLACES_EXAMINED, InitialValueProblem
 from ..switches import features, sampled_features
 
-Axis = tuple[float, float, int]  # the ends, and the number of cells
 _MOST_POINTS = 20_000
+
+
+class Axis(NamedTuple):
+    low: float
+    high: float
+    cells: int
+    distance: int
+
+    def at(self, shares: Any) -> Any:
+        return self.low + np.multiply(shares, self.high - self.low)
+
+    def beside(self, points: Floats, at_walls: bool) -> list[Floats]:
+        """With `at_walls`, the nodes on the walls do not count, since no source acts there."""
+        numbers = (points - self.low) / (self.high - self.low) * self.cells
+        if self.distance:
+            return [
+                self.at((numbers + side * self.distance).clip(0, self.cells) / self.cells)
+                for side in (-1, 1)
+            ]
+        below = np.floor(numbers).clip(0, self.cells - 1)
+        return [
+            self.at((below + j).clip(at_walls, self.cells - at_walls) / self.cells) for j in (0, 1)
+        ]
 
 
 class Hidden(NamedTuple):
@@ -43,8 +65,20 @@ class Hidden(NamedTuple):
     title: str = ""
 
 
-def worst_hidden(problem: InitialValueProblem, cells: Sequence[int]) -> Hidden:
-    axes = tuple((x.item(0), x.item(-1), n) for x, n in zip(problem.axes, cells, strict=True))
+def unresolved(problem: InitialValueProblem, cells: Sequence[int]) -> Hidden | None:
+    """A peak between the nodes; or, for differences, one that is only a few cells wide."""
+    if (hidden := worst_hidden(problem, cells)).share > 0.25:
+        return hidden
+    if problem.order != "spectral" and (narrow := worst_hidden(problem, cells, 2)).share > 0.8:
+        return narrow
+    return None
+
+
+def worst_hidden(problem: InitialValueProblem, cells: Sequence[int], distance: int = 0) -> Hidden:
+    """Compares peaks with their cells' corners, or with the points so many cells from them."""
+    axes = tuple(
+        Axis(x.item(0), x.item(-1), n, distance) for x, n in zip(problem.axes, cells, strict=True)
+    )
     system, values, found = problem.system, tuple(problem.parameters.items()), [Hidden()]
     for title, expr, is_source in _terms(system):
         times = [problem.t.item(0)]
@@ -61,6 +95,17 @@ def worst_hidden(problem: InitialValueProblem, cells: Sequence[int]) -> Hidden:
         elif callable(given.source) and len(axes) == 1:
             found.append(_in_callable(title, given, axes, problem.t[0]))
     return max(found)
+
+
+def jumps_between_nodes(problem: InitialValueProblem, cells: int) -> bool:
+    """Whether a term jumps at no node, in one dimension. All meshes may then misplace that alike."""
+    system, (low, high) = problem.system, problem.axes[0][[0, -1]]
+    known = {**problem.parameters, system.t.name: problem.t[0]}
+    terms = [expr for _, expr, _ in _terms(system)]
+    numbers = (
+        (features(terms, system.space[0], (low, high), known).jumps - low) / (high - low) * cells
+    )
+    return bool(np.any(np.abs(numbers - numbers.round()) > 1e-12 * cells))
 
 
 @lru_cache(maxsize=64)
@@ -111,20 +156,13 @@ def _in_formula(
         places = dict(zip((leaves[x] for x in system.space), np.ix_(*grid), strict=True))
         return np.broadcast_to(evaluate([graph], constants | places)[0], tuple(map(len, grid)))
 
-    points = []
-    for variable, (low, high, _) in zip(system.space, axes, strict=True):
-        others = _some_place(system.space, axes)
-        del others[variable.name]
-        peaks, _, centres = features([expr], variable, (low, high), known | others)
-        points.append(np.union1d(peaks, [*centres, low, high]))
+    points, pairs = [], list(zip(system.space, axes, strict=True))
+    for variable, axis in pairs:
+        others = {x.name: float(own.at(PLACES_EXAMINED[1])) for x, own in pairs if x != variable}
+        peaks, _, centres = features([expr], variable, axis[:2], known | others)
+        between = (centres[1:] + centres[:-1]) / 2  # as in the middle of a layer
+        points.append(np.union1d(peaks, [*centres, *between, axis.low, axis.high]))
     return _outside_cells(title, function, points, axes, at_walls)
-
-
-def _some_place(space: Sequence[Symbol], axes: Sequence[Axis]) -> dict[str, float]:
-    return {
-        variable.name: low + share * (high - low)
-        for variable, (low, high, _), share in zip(space, axes, PLACES_EXAMINED[1:], strict=False)
-    }
 
 
 def _in_callable(title: str, given: Given, axes: Sequence[Axis], time: float) -> Hidden:
@@ -145,17 +183,12 @@ def _outside_cells(
     axes: Sequence[Axis],
     at_walls: bool,
 ) -> Hidden:
-    """With `at_walls`, the nodes on the walls do not count, since no source acts there."""
-    grid, corners, most = [], [], round(_MOST_POINTS ** (1 / len(axes)))
-    for own, (low, high, cells) in zip(points, axes, strict=True):
-        spacing = (high - low) / cells
-        grid.append(
-            np.append(own[:: 1 + len(own) // most], low + (high - low) * np.array(PLACES_EXAMINED))
-        )
-        below = np.floor((grid[-1] - low) / spacing).clip(0, cells - 1)
-        corners.append(
-            [low + spacing * (below + j).clip(at_walls, cells - at_walls) for j in (0, 1)]
-        )
+    most = round(_MOST_POINTS ** (1 / len(axes)))
+    grid = [
+        np.append(own[:: 1 + len(own) // most], axis.at(PLACES_EXAMINED))
+        for own, axis in zip(points, axes, strict=True)
+    ]
+    corners = [axis.beside(own, at_walls) for own, axis in zip(grid, axes, strict=True)]
     with np.errstate(all="ignore"):
         values = function(grid)
         around = np.array([function(corner) for corner in itertools.product(*corners)])

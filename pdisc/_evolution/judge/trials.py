@@ -6,6 +6,7 @@ are compared between the kept times too, since a phase that is off by whole turn
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -21,7 +22,7 @@ from ..levels import Levels, Values
 from ..methods import solve
 from ..problem import InitialValueProblem
 from . import inflow
-from .resolution import worst_hidden
+from .resolution import unresolved
 
 _PAUSES = (0.0131, 0.1127, 0.3819)  # as shares of the run; no two are in a simple ratio
 # Differences between two runs, over the size of the solution.
@@ -32,6 +33,7 @@ _WRONG_AT_A_SHOCK = 0.02
 _ROUGH = 0.01  # the sawtooth's share of the range; a jump has over 10%
 _COARSE_TOL, _FINE_TOL = 1e-4, 1e-7
 _FEWEST_CELLS = 64  # of a mesh that is coarser by more than half
+_MOST_CELLS_TO_SPARE = 5000  # beyond these, a mesh is not doubled again for a narrow peak
 
 
 class Moment(NamedTuple):
@@ -56,18 +58,25 @@ def doubts(problem: InitialValueProblem, outcome: Outcome) -> list[str]:
     if turned := inflow.turned_wall(problem, outcome):
         return [turned]
     cells = [count - 1 for count in problem.shape]
-    if (is_suspect := worst_hidden(problem, cells).share > 0.25) and (
-        hidden := worst_hidden(problem, [2 * count for count in cells])
-    ).share > 0.5:
-        return [
-            f"The mesh does not resolve {hidden.title}, which has a peak between the nodes near "
-            f"{place_in_words(problem, hidden.place)}. The result does not feel it: use more nodes."
-        ]
-    if not is_suspect and outcome.report.roughness.share <= _ROUGH:
-        for coarser in _coarser_meshes(outcome.levels, cells):
-            if _agrees_on(problem, outcome, coarser):
-                return []
-    return _by_finer_run(problem, outcome, [2 * count for count in cells])
+    if not unresolved(problem, cells):
+        is_rough = outcome.report.roughness.share > _ROUGH or _jump_in(problem, outcome.levels)
+        if not is_rough and any(
+            _agrees_on(problem, outcome, coarser)
+            for coarser in _coarser_meshes(outcome.levels, cells)
+        ):
+            return []
+        return _by_finer_run(problem, outcome, [2 * count for count in cells])
+    # The finer run must resolve what this one does not, or it could make the same mistake.
+    for factor in (2, 4, 8, 16):
+        if not (hidden := unresolved(problem, finer := [factor * count for count in cells])):
+            return _by_finer_run(problem, outcome, finer)
+        if math.prod(finer) > _MOST_CELLS_TO_SPARE:
+            break
+    assert hidden is not None
+    return [
+        f"The mesh does not resolve {hidden.title}, which has a narrow peak near "
+        f"{place_in_words(problem, hidden.place)}. The result may be far off: use more nodes."
+    ]
 
 
 def _coarser_meshes(levels: Levels, cells: Sequence[int]) -> Iterator[list[int]]:
@@ -87,9 +96,31 @@ def _bends(level: Values, distance: int) -> bool:
         for axis in range(values.ndim):
             along = values.swapaxes(0, axis)[:: distance // 2]
             gaps = np.abs(along[2:-2] - (along[:-4] + along[4:]) / 2)
-            if gaps.max() > 0.02 * np.abs(values - values.flat[0]).max():
+            if gaps.max() > 0.02 * _range(values):
                 return True
     return False
+
+
+def _jump_in(problem: InitialValueProblem, levels: Levels) -> str:
+    """Words on a front that lies within one cell at the end. It may be stuck there on any mesh."""
+    for q in problem.system.differentiated_in_space:
+        first, last = levels.values[q, 0], levels.values[q, -1]
+        size = max(_range(last), 0.1 * _range(first), 1e-6 * abs(last.flat[0]), 1e-300)
+        for axis in range(last.ndim):
+            # A wall's value may differ from the data beside it.
+            rises = np.abs(np.diff(last if levels.periodic else last[1:-1], axis=axis))
+            if rises.max() > 0.55 * size:
+                node = np.unravel_index(rises.argmax(), rises.shape)
+                place = [x[i + 1] for x, i in zip(levels.nodes_at(-1), node, strict=True)]
+                name = levels.names[q]
+                return f"{name} jumps within one cell near {place_in_words(problem, place)}"
+    return ""
+
+
+def _range(values: Values) -> float:
+    if np.iscomplexobj(values):
+        return math.hypot(_range(values.real), _range(values.imag))
+    return float(values.max() - values.min())
 
 
 def _moments(outcome: Outcome, most_kept: int) -> list[Moment]:
@@ -132,14 +163,14 @@ def _by_finer_run(
     trial = _trial(problem, outcome, cells, np.array([m.time for m in moments]), max(tol, 1e-10))
     try:
         copies = len(problem.system.rows) * (len(moments) + 16)
-        require_memory(int(np.prod(trial.shape)), copies, "")
+        require_memory(math.prod(trial.shape), copies, "")
         other = solve(trial, most_steps=64 * outcome.steps + 50_000)
     except (InputError, MemoryError) as error:
         return [_advised(problem, outcome, f"a finer run was not possible ({error})".strip())]
     if other.failure:
         is_slow = other.failure.cause == TOO_MANY_STEPS
         what = "needs far more steps" if is_slow else f"broke down at {other.failure.time:.6g}"
-        return [_advised(problem, outcome, f"a run with twice the nodes {what}")]
+        return [_advised(problem, outcome, f"a finer run {what}")]
 
     own = np.stack([moment.levels.values[:, moment.k] for moment in moments], axis=1)
     finer = [other.levels.at(k, m.levels.nodes_at(m.k), 1e-3) for k, m in enumerate(moments)]
@@ -149,12 +180,13 @@ def _by_finer_run(
         limits[:] = _WRONG_AT_A_SHOCK
     q, k = np.unravel_index((shares / limits).argmax(), shares.shape)
     if shares[q, k] < limits[k] and not (rough.has_grown and rough.share > 5 * _ROUGH):
-        return []
+        jump = _jump_in(problem, outcome.levels) and _jump_in(problem, other.levels)
+        return [_advised(problem, outcome, f"even with more nodes, {jump}")] if jump else []
     worst, node = moments[k + 1], np.unravel_index(nodes[q, k], problem.shape)
     place = [axis[i] for axis, i in zip(worst.levels.nodes_at(worst.k), node, strict=True)]
     size = f"{shares[q, k]:.0%} of" if shares[q, k] < 1 else "more than"
     finding = (
-        f"a run with twice the nodes and shorter steps differs by {size} the range of "
+        f"a run with more nodes and shorter steps differs by {size} the range of "
         f"{worst.levels.names[q]}, near {place_in_words(problem, place)} at "
         f"{problem.system.t} = {worst.time:.6g}"
     )

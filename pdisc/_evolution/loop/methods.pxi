@@ -15,7 +15,9 @@ cdef enum:
     STAGES = 6
 
 cdef double ROUNDING = 2e-14  # relative to the values: an error that no step can be asked to beat
-cdef double NEWTON_SHARE = 0.2  # of the allowed error
+# Newton's method may leave this share of the allowed error. Over the many steps of a small tol that
+# would add up to more than their own errors, so it then goes on for as long as it gains.
+cdef double NEWTON_SHARE = 0.2, SMALL_SHARE = 0.002, SMALL_TOL = 1e-8
 
 
 cdef void *lapack(name) except NULL:
@@ -51,7 +53,7 @@ cdef inline void substitute(const double *factors, const int *pivots, Py_ssize_t
 
 @cython.no_gc_clear
 cdef class Methods(Sweeper):
-    cdef bint periodic
+    cdef bint periodic, is_exacting
     cdef Py_ssize_t halo, block_count
     cdef Py_ssize_t *block_of  # rows that the group mixes are measured together
     cdef Py_ssize_t *rate_of  # for a block such as that of u_t, the block of u; else -1
@@ -275,7 +277,12 @@ cdef class Methods(Sweeper):
             # Until it is measured again, the rate of convergence is taken to be a little worse.
             self.contraction = size / last if last < INFINITY else self.contraction**0.8
             self.contraction = max(self.contraction, 1e-8)
-            if size * min(1, 1.25 * self.contraction) <= NEWTON_SHARE:
+            if not self.is_exacting:
+                if size * min(1, 1.25 * self.contraction) <= NEWTON_SHARE:
+                    return True
+            elif size * min(1, 1.25 * self.contraction + 1e-3) <= SMALL_SHARE or (
+                size <= NEWTON_SHARE and last < INFINITY
+            ):
                 return True
             if self.contraction > 0.2 and last < INFINITY or size == INFINITY:
                 self.factored = 0

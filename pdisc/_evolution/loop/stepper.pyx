@@ -115,6 +115,7 @@ cdef class Stepper(Methods):
         super().__init__(constants, rows.shape[1] - 2 + self.periodic, unknowns, layout.fixed_rows,
                          workers)
         self.tol, self.fixed_step, self.stiffening = max(tol, ROUNDING), step, stiffening
+        self.is_exacting = tol < SMALL_TOL and not step
         self.callback, self.asked_time = callback, INFINITY
         self.block_of = self.copied(layout.block_of)
         self.rate_of, self.block_count = self.copied(layout.rate_of), len(layout.rate_of)
