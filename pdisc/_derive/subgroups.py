@@ -7,7 +7,6 @@ too. Only counted work ends an attempt, so the choice is the same on every machi
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import itertools
 from collections.abc import Iterator
@@ -26,7 +25,7 @@ from .derivation import Derivation, step
 from .one_group import Choices, derive_under
 
 _WORK_OF_A_SUBGROUP = 7_000_000  # after which the next is tried
-_WORK_OF_WIDENING = 5_000_000  # for all the groups beside the ladder together
+_WORK_BESIDE, _WORK_OF_WIDENING = 2_500_000, 6_000_000  # for a group beside the ladder, and for all
 
 _RULES = {rule[0]: rule for rule in ladder.RUNGS}
 *_, _affine = _RULES["affine"]
@@ -37,6 +36,19 @@ def _straight(algebra: Algebra) -> ladder.Conditions:
     variables = equations.independent
     by = [*itertools.combinations_with_replacement(variables, 2), *zip(equations.dependent)]
     return list(itertools.product(variables, by))
+
+
+def _time_apart(algebra: Algebra) -> ladder.Conditions:
+    variables = algebra.condition.equations.independent
+    pairs = itertools.permutations(variables, 2)
+    return [(moved, (by,)) for moved, by in pairs if "t" in (moved, by)]
+
+
+def _plain_unknowns(algebra: Algebra) -> ladder.Conditions:
+    equations = algebra.condition.equations
+    unknowns = equations.dependent
+    by = [*itertools.combinations_with_replacement(unknowns, 2), *zip(equations.independent)]
+    return list(itertools.product(unknowns, by))
 
 
 def _affine_variables(algebra: Algebra) -> ladder.Conditions:
@@ -54,7 +66,8 @@ _ONLY_AFFINE = "that moves on its own is only shifted and scaled"
 # Each is a short ladder of its own from the full group. The likeliest to give a scheme come first.
 _SIDE_LADDERS: list[list[ladder.Rule]] = [
     [_RULES["linear"]],
-    [_STRAIGHT, _RULES["rectangular"]],
+    [_STRAIGHT, ("unboosted", "time and space move apart", _time_apart), _RULES["rectangular"]],
+    [("plain", "the unknowns move by affine maps of their own", _plain_unknowns)],
     [("partly affine", f"an independent variable {_ONLY_AFFINE}", _affine_variables)],
     [("partly affine", f"an unknown {_ONLY_AFFINE}", _affine_unknowns)],
 ]
@@ -69,12 +82,12 @@ class _Search:
         self.too_large: list[Algebra] = []  # and so is any that holds one of these
         self.failures: list[str] = []
 
-    def attempt(self, rung: Rung) -> Derivation | None:
+    def attempt(self, rung: Rung, work: int) -> Derivation | None:
         self.seen.append(rung.algebra)
         reason = rung.obstacle
         if rung.group is not None:
             try:
-                with work_limit(_WORK_OF_A_SUBGROUP):
+                with work_limit(work):
                     exprs = self.equations.exprs
                     return derive_under(rung.group, exprs, self.choices, refuse_long=True)
             except (InputError, UndecidedError) as error:
@@ -89,7 +102,7 @@ class _Search:
 
     def down_the_ladder(self) -> tuple[Rung, Derivation] | None:
         for found in ladder.descend(self.full):
-            if derivation := self.attempt(rung := subgroup(self.full, *found)):
+            if derivation := self.attempt(rung := subgroup(self.full, *found), _WORK_OF_A_SUBGROUP):
                 return rung, derivation
         return None
 
@@ -106,7 +119,7 @@ class _Search:
                 rung = subgroup(self.full, name, asked, algebra)
                 if best and _size(rung.algebra) <= _size(best[0].algebra):
                     break
-                if (derivation := self.attempt(rung)) is None:
+                if (derivation := self.attempt(rung, _WORK_BESIDE)) is None:
                     continue
                 if best and (loss := _loss(best[1], derivation, self.equations)):
                     self.failures.append(f"The {name} group gives a scheme too, but {loss}.")
@@ -123,9 +136,12 @@ def derive_under_subgroup(equations: Equations, choices: Choices) -> Derivation:
     # Whatever stops the search for more must not take the scheme that was found.
     stops = InputError, UndecidedError, ArithmeticError, RecursionError
     if search.failures:
-        with contextlib.suppress(*stops), work_limit(_WORK_OF_WIDENING):
-            for wider in search.beside_the_ladder(best):
-                best = wider
+        try:
+            with work_limit(_WORK_OF_WIDENING):
+                for wider in search.beside_the_ladder(best):
+                    best = wider
+        except stops as error:
+            search.failures.append(f"The search for a larger group was given up. {error}")
     if best is None:
         failures = ["No group of the equation's symmetries gave a scheme.", *search.failures]
         raise InputError("\n".join(failures))

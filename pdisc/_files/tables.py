@@ -264,11 +264,12 @@ class _Reader:
         cause = f"there are {count} columns"
         if count <= len(layout.used):
             cause = f"a number is missing beside {next(filter(None, cells))!r:.60}"
-        commas = " With decimal commas, part the columns by semicolons." * (layout.separator == ",")
+        may_be_decimal = stray and layout.separator == ","
+        commas = " With decimal commas, part the columns by semicolons." if may_be_decimal else ""
         raise BadRow(
             line,
             f"{cause}. Each row needs {len(layout.used)}, in the same places, here parted by "
-            f"{SEPARATORS[layout.separator]}.{commas if stray else ''} Put # before a remark.",
+            f"{SEPARATORS[layout.separator]}.{commas} Put # before a remark.",
         )
 
     def number(self, line: int, cell: str) -> float:
