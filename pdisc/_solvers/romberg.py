@@ -13,6 +13,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pdisc._native import kernels
 from pdisc._runtime.arrays import SMALLEST, Floats
@@ -24,6 +25,7 @@ _ROUNDING = 5e-17  # of the largest value, in each cell; it adds up as a random 
 _SLOWEST_RATIO = 0.95
 _FAR_OFF = 0.01  # a mesh with such an error is no measure of the solution's size
 _ALL_ROUNDING = 1e-11  # of the largest unknown
+_FINE_CELLS = 400  # along a side
 _MAGNIFIED_ROUNDING = 5e-15  # in the data and the coefficients, with a margin
 # A small change may be luck, and the more easily the fewer nodes there are to agree at.
 _FEW_NODES = 64
@@ -46,9 +48,13 @@ class Table:
     no better than its distance from those of the two meshes before.
     """
 
-    def __init__(self, order: int, first_nodes: int, *, is_smooth: bool) -> None:
+    def __init__(
+        self, order: int, first_nodes: int, starts_from_zero: NDArray[np.bool_], *, is_smooth: bool
+    ) -> None:
         self.order, self.is_smooth = order, is_smooth
         self.first_cells = math.sqrt(first_nodes)  # along a side
+        self.starts_from_zero = starts_from_zero  # by problem and unknown
+        self.is_zero = np.zeros_like(starts_from_zero)
         self.cuts: list[int] = []
         self.levels: list[Floats] = []
         self.are_whole = True
@@ -70,7 +76,7 @@ class Table:
         if len(self.levels) < 2:
             return
         choice, change, finest_error = self._least_changed()
-        if finest_error > _FAR_OFF:
+        if finest_error > _FAR_OFF or self._may_be_zero(self.sizes).any():
             self.sizes = self._sizes_by(choice)
             choice, change, _ = self._least_changed()
         ratio = change / self.history[-1] if self.history and 0 < self.history[-1] < math.inf else 1
@@ -142,17 +148,25 @@ class Table:
     def _sizes_by(self, choice: _Choice) -> Floats:
         """The largest values of an extrapolation, while `sizes` are those of the finest mesh.
 
-        An unknown of a system may be zero but for the error of the meshes. If extrapolation takes
-        that away down to rounding, the unknown has no size of its own, and takes the largest.
+        An unknown of a system may be zero but for the error of the meshes. Then it starts from
+        zero, is tiny beside the others, and either extrapolation takes it away or it is noise even
+        on a fine mesh. It has no size of its own, and takes the largest.
         """
         sizes, errors = (
             kernels.largest_magnitudes(array).reshape(self.shape[:2])
             for array in self._extrapolated(choice)
         )
-        largest = sizes.max(axis=1, keepdims=True)
         has_fallen = sizes < 1e-3 * self.sizes.reshape(sizes.shape)
-        vanishes = has_fallen & (sizes < 10 * errors) & (sizes < _ALL_ROUNDING * largest)
-        return np.where(vanishes, largest, sizes).ravel()
+        is_fine = len(self.cuts) > 2 and self.first_cells * self.cuts[-1] > _FINE_CELLS
+        is_noise = is_fine & ((errors > 1e-3 * sizes) | (self.slow[-2:] == [True, True]))
+        self.is_zero = (self.is_zero | has_fallen | is_noise) & self._may_be_zero(sizes)
+        return np.where(self.is_zero, sizes.max(axis=1, keepdims=True), sizes).ravel()
+
+    def _may_be_zero(self, sizes: Floats) -> NDArray[np.bool_]:
+        if self.shape[1] == 1:
+            return self.is_zero
+        sizes = sizes.reshape(self.shape[:2])
+        return self.starts_from_zero & (sizes < _ALL_ROUNDING * sizes.max(axis=1, keepdims=True))
 
     def is_done(self, tol: float) -> bool:
         """Whether the tolerance is met, or rounding keeps the error from falling."""

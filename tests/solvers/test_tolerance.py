@@ -115,8 +115,11 @@ def test_each_unknown_has_its_own_scale():
     assert sol.success and relative_error(sol["q"], np.cos(10 * (x[:, None] + x))) < 1e-7
 
 
-def test_an_unknown_that_is_zero_needs_no_scale():
-    x, scheme = np.linspace(0, 1, 9), Scheme.from_pde(["p_xy = p", "q_xy = p - exp(x + y)"])
+@pytest.mark.parametrize("count", [9, 401])
+@pytest.mark.parametrize("source", ["p - exp(x + y)", "sin(p)^2 + cos(p)^2 - 1"])
+def test_an_unknown_that_is_zero_needs_no_scale(source, count):
+    """The first is left with the error of the mesh, and the second with rounding alone."""
+    x, scheme = np.linspace(0, 1, count), Scheme.from_pde(["p_xy = p", f"q_xy = {source}"])
     sol = march(x, x, {"p": "exp(x + y)", "q": 0}, scheme=scheme, tol=1e-6)
     assert sol.success and np.abs(sol["q"]).max() < 1e-9
 
