@@ -41,7 +41,9 @@ def main(path: str | None, cells: int = 96) -> dict[str, float]:
     }
 
     sol = runs["frame"]
-    figure, panels = plt.subplots(1, len(TIMES), figsize=(11, 2.7), sharey=True, layout="constrained")
+    figure, panels = plt.subplots(
+        1, len(TIMES), figsize=(11, 2.7), sharey=True, layout="constrained"
+    )
     for k, panel in enumerate(panels):
         style = {"vmin": -5, "vmax": 5, "cmap": "RdBu_r", "shading": "gouraud"}
         panel.pcolormesh(sol.nodes["x"][k], sol.nodes["y"][k], sol["w"][k].T, **style)

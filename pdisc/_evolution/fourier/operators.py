@@ -63,10 +63,7 @@ class Operators:
 
     def _null_modes(self, pencil: Pencil) -> list[_NullModes]:
         """Modes are of one class if the same wave numbers and the same entries vanish there."""
-        null = np.zeros(self.mesh.used.shape, bool)
-        for pivot in self._generic.pivots:
-            null |= _vanishes(pivot, self._point)
-        null &= self.mesh.used
+        null = self.mesh.used & _vanishes(self._generic.pivot, self._point)
         if not null.any():
             return []
         point, count = _at(self._point, null), int(null.sum())
@@ -80,7 +77,7 @@ class Operators:
             where = np.zeros_like(null)
             where[null] = kind_of.ravel() == number
             classes.append(_NullModes(pencil.formulas(zeros), where, _at(self._point, where)))
-            if any(_vanishes(p, classes[-1].point).any() for p in classes[-1].formulas.pivots):
+            if _vanishes(classes[-1].formulas.pivot, classes[-1].point).any():
                 raise NotForFourier(
                     "For some wave on this period the linear terms cancel, so that the equations "
                     "do not determine the solution. Change the period, or a parameter."

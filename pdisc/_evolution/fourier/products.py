@@ -14,7 +14,6 @@ from pdisc._formula.symbolic import differentiate, names, substitute
 from pdisc._jit.graph import Value, evaluate
 from pdisc._jit.line import Line, line_constant, line_input
 from pdisc._jit.lowering import Lowering
-
 from pdisc._runtime.arrays import Floats
 
 from .symbolic.split import Split

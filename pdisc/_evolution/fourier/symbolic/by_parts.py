@@ -21,7 +21,7 @@ from ...equation import System
 Fluxes: TypeAlias = dict[Orders, Expr]  # the sum of these derivatives of these expressions
 
 _LONGEST = 30  # operations in a term that is still multiplied out
-_MOST_TRIES = 20  # a sum that is no derivative sends the integration in circles
+_MOST_TRIES = 20  # a sum that is no derivative can send the integration in circles
 
 
 def by_parts(system: System, fluxes: Fluxes) -> Fluxes:
@@ -88,12 +88,13 @@ def _kind(system: System, monomial: Expr) -> object:
 
 def _integral(system: System, expr: Expr, axis: int) -> Expr | None:
     """The polynomial whose total derivative this is. Each try removes a highest derivative."""
-    equations, integral = system.equations, sympy.S.Zero
+    equations, integral, seen = system.equations, sympy.S.Zero, set()
     for _ in range(_MOST_TRIES):
         if expr == 0:
             return integral
-        if not (jets := equations.jets(expr)):
+        if expr in seen or not (jets := equations.jets(expr)):
             return None
+        seen.add(expr)
         heights: dict[Symbol, int] = {symbol: orders[axis] for symbol, (_, orders) in jets.items()}
         top = max(heights, key=heights.__getitem__)
         factor = expr.diff(top)

@@ -10,14 +10,12 @@ from __future__ import annotations
 
 import random
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
 import sympy
-from scipy.sparse.csgraph import connected_components
 from sympy import QQ, Expr
 from sympy.polys.matrices import DomainMatrix
 
@@ -38,7 +36,7 @@ class Zeros(NamedTuple):
 class Formulas:
     """Matrices that act on y followed by the products. Only the evolving rows of y are used."""
 
-    pivots: list[Polynomial]  # which must not vanish
+    pivot: Polynomial  # which must not vanish
     projection: Entries
     rates: Entries  # y'
     values: Entries  # q
@@ -114,26 +112,25 @@ class Pencil:
             keep * mass + self._selection([p for p in pairs if p[1] in split.evolving]),
             keep * linear + self._selection([p for p in pairs if p[1] not in split.evolving]),
         )
-        pivots, series = self._inverse(*regular)
         m, l, forcing, drop, mass, linear, outer = (  # noqa: E741
             matrix.convert_to(field)
             for matrix in (*regular, keep * outer, identity - keep, mass, linear, outer)
         )
-        zero = DomainMatrix.zeros((n, n), field)
+        (pivot, series), zero = _inverse(m, l), DomainMatrix.zeros((n, n), field)
         if any(power > 0 and not (r * forcing).is_zero_matrix for power, r in series.items()):
             raise NotForFourier(
                 "A constraint has a term that is nonlinear or varies, and its terms with constant "
                 "coefficients hold only evolving unknowns. For Fourier modes, such a constraint "
                 "must give an unknown without a derivative in time by those terms."
             )
-        b, r0 = series.get(-1, zero), series.get(0, zero)
+        b, r0 = series[-1], series[0]
         projection = b * m
         rates = (b * l * projection).hstack(b * forcing)
         values = projection.hstack(r0 * forcing)
         conditions = drop * (mass * rates - linear * values - zero.hstack(outer))
         evolving = set(split.evolving)
         return Formulas(
-            pivots,
+            pivot,
             {at: e for at, e in projection.to_dok().items() if at[0] in evolving},
             {at: e for at, e in rates.to_dok().items() if at[0] in evolving},
             {(i, j): e for (i, j), e in values.to_dok().items() if i not in evolving or j >= n},
@@ -165,55 +162,32 @@ class Pencil:
             [row for k, row in enumerate(rows) if k not in kept_rows],
         )
 
-    def _inverse(
-        self, mass: DomainMatrix, linear: DomainMatrix
-    ) -> tuple[list[Polynomial], dict[int, DomainMatrix]]:
-        """The leading coefficients, and the matrix of each power of s down to -1."""
-        s, n = self._ring.gens[0], self.size
-        pencil = mass * s - linear
-        pivots, series = [], dict[int, Entries]()
-        for equations, rows in _uncoupled(pencil):
-            part = mass.extract(equations, rows) * s
-            if not part.det():  # or else L does not enter these powers
-                part = pencil.extract(equations, rows)
-            numerators, denominator = part.inv_den()
-            pivots.append(part.det().coeff_wrt(s, part.det().degree(s)))
-            for (i, j), numerator in numerators.to_dok().items():
-                for power, value in self._expansion(numerator, denominator):
-                    series.setdefault(power, {})[rows[i], equations[j]] = value
-        matrices = {k: DomainMatrix.from_dok(e, (n, n), self._field) for k, e in series.items()}
-        return list(dict.fromkeys(pivots)), matrices
-
-    def _expansion(self, above: Polynomial, below: Polynomial) -> Iterator[tuple[int, Any]]:
-        """Long division, from the highest power of s down to 1/s."""
-        s = self._ring.gens[0]
-
-        def coefficient(polynomial: Polynomial, power: int) -> Any:
-            found = polynomial.coeff_wrt(s, power) if power >= 0 else self._ring.zero
-            return self._field.convert_from(found, self._ring)
-
-        degree, known = below.degree(s), dict[int, Any]()
-        for power in range(above.degree(s) - degree, -2, -1):
-            rest = coefficient(above, power + degree)
-            for higher, value in known.items():
-                rest -= value * coefficient(below, power + degree - higher)
-            if rest:
-                known[power] = rest / coefficient(below, degree)
-                yield power, known[power]
-
 
 pencil_of = lru_cache(maxsize=64)(Pencil)
 
 
-def _uncoupled(pencil: DomainMatrix) -> Iterator[tuple[list[int], list[int]]]:
-    """The equations and the rows of each part that shares no entry with the others."""
-    n = pencil.shape[0]
-    links = np.zeros((2 * n, 2 * n), bool)
-    for equation, row in pencil.to_dok():
-        links[equation, n + row] = True
-    count, labels = connected_components(links, directed=False)
-    for label in range(count):
-        yield (
-            np.flatnonzero(labels[:n] == label).tolist(),
-            np.flatnonzero(labels[n:] == label).tolist(),
-        )
+def _inverse(
+    mass: DomainMatrix, linear: DomainMatrix
+) -> tuple[Polynomial, dict[int, DomainMatrix]]:
+    """The leading coefficient of det(sM - L), and the inverse's coefficients down to that of 1/s.
+
+    This is Luenberger's shuffle: a combination of equations without a derivative in time is
+    differentiated, until M is regular. `sides[k]` then multiplies the k-th derivative of N.
+    """
+    n, field = mass.shape[0], mass.domain
+    zero, identity = DomainMatrix.zeros((n, n), field), DomainMatrix.eye(n, field)
+    sides = [identity]
+    while True:
+        echelon, independent = mass.transpose().rref()
+        if len(independent) == n:
+            break
+        keep = DomainMatrix.from_dok({(e, e): field.one for e in independent}, (n, n), field)
+        in_others = {(e, independent[k]): entry for (k, e), entry in echelon.to_dok().items()}
+        combine = identity - DomainMatrix.from_dok(in_others, (n, n), field)
+        mass, linear = keep * mass - combine * linear, keep * linear
+        pairs = zip([*sides, zero], [zero, *sides], strict=True)
+        sides = [keep * side + combine * lower for side, lower in pairs]
+    inverse, series = mass.inv(), {len(sides) - 1: zero}
+    for k, side in reversed(list(enumerate(sides))):
+        series[k - 1] = inverse * (linear * series[k] + side)
+    return mass.det().numer, series
