@@ -1,4 +1,4 @@
-"""Periodic problems: periodic.py [TABLE...], of steps, floors, threads, solitons and growth.
+"""Periodic problems: periodic.py [TABLE...], by default all of `TABLES`.
 
 All but `threads` keep to one core. The peers that are installed are timed beside pdisc.
 """
@@ -35,6 +35,10 @@ FLOW = [
     "u_x + v_y + w_z = 0",
 ]
 SOLITONS = "12*(3 + 4*cosh(2*x - 8*t) + cosh(4*x - 64*t))/(3*cosh(x - 28*t) + cosh(3*x - 36*t))^2"
+# The fewest nodes and steps, to within a tenth, at which the solitons err by 1e-9 of their height.
+NODES = {"own": 448, "peer": 448, "differences": 2048}
+STEPS = {"own": 2000, "peer": 3200}
+TOL = 5e-12
 
 
 def job(dimensions: int, n: int) -> dict:
@@ -146,7 +150,7 @@ def floors_table() -> Iterator[list[str]]:
             space, kinds = idle.space, (Action.FFTW, Action.PYTHON)
             sweeps = [
                 sweep._replace(calls=[call for call in sweep.calls if call.action in kinds])
-                for sweep in idle._method.sweeps
+                for sweep in idle._step.sweeps
             ]
             for array in (a for sweep in sweeps for call in sweep.calls for a in call.sources):
                 array[...] = 0  # or else they would overflow
@@ -176,8 +180,6 @@ def threads_table() -> Iterator[list[str]]:
 
 
 def solitons_table() -> Iterator[list[str]]:
-    """Nodes and steps are the fewest, to within a tenth, that meet 1e-9 of the largest value."""
-
     def exact(x: np.ndarray, t: float) -> np.ndarray:
         x = (x + 20) % 40 - 20
         above = 3 + 4 * np.cosh(2 * x - 8 * t) + np.cosh(4 * x - 64 * t)
@@ -219,9 +221,26 @@ def solitons_table() -> Iterator[list[str]]:
         ]
 
 
-NODES = {"own": 512, "peer": 512, "differences": 2048}
-STEPS = {"own": 2400, "peer": 5000}
-TOL = 1e-10
+def frames_table() -> Iterator[list[str]]:
+    """The error of 32 steps, against 512 steps in the frame."""
+    flow = [
+        "u_t + u*u_x + v*u_y + p_x = (u_xx + u_yy)/20",
+        "v_t + u*v_x + v*v_y + p_y = (v_xx + v_yy)/20",
+        "u_x + v_y = 0",
+    ]
+    axes = dict.fromkeys("xy", np.linspace(0, 2 * np.pi, 49))
+    for drift, speed in ("t", 1), ("10*t", 10), ("10*t^2", 0):
+        eddies = {"u": f"{speed} + sin(x)*cos(y) + cos(2*y)/2", "v": "sin(x)/3 - cos(x)*sin(y)"}
+        kp = "(u_t + 6*u*u_x + u_xxx)_x + 3*u_yy = 0", {"u": f"{speed}/6 + sin(x)*cos(y)/2"}
+        for name, (equation, initial) in ("Navier-Stokes", (flow, eddies)), ("KP", kp):
+            run = partial(pdisc.evolve, equation, axes, [0, 0.5], initial, drift={"x": drift})
+            fine, *others = (
+                run(step=0.5 / steps, group=group, check=False)
+                .resample(axes)
+                .reshape(-1, 2, 49, 49)
+                for steps, group in ((512, "auto"), (32, "auto"), (32, None))
+            )
+            yield [name, f"`{drift}`", *(f"{np.abs(u - fine)[0].max():.0e}" for u in others)]
 
 
 def size_row(dimensions: int, n: int, fixed: bool) -> list[str]:
@@ -264,6 +283,7 @@ TABLES = {
     ),
     "threads": (threads_table, "Problem | Library | Step on two threads | One thread over two"),
     "solitons": (solitons_table, "KdV's two solitons | Error | Time | Over the fastest"),
+    "frames": (frames_table, "Equation | Drift | In the frame | On a fixed mesh"),
     "growth": (
         growth_table,
         "Problem | Set-up | Step | Nanoseconds to a node | Fields, `step=` | Fields, `tol=`",

@@ -86,7 +86,7 @@ def test_bad_drifts(equation, initial, drift, cause):
 
 def test_memory_is_refused_before_the_fields_are_made(monkeypatch):
     monkeypatch.setattr(machine, "usable_memory", lambda: 200e6)
-    monkeypatch.setattr("pdisc._evolution.steppers.exponential.Space", None)
+    monkeypatch.setattr("pdisc._evolution.fourier.start.Space", None)
     with pytest.raises(pdisc.InputError, match="memory"):
         pdisc.evolve(ROSSBY, box(900, 900), [0, 1], {"w": 0})
 

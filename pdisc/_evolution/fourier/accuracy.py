@@ -16,22 +16,26 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from pdisc._runtime.arrays import Floats
+from pdisc._runtime.errors import InputError
 from pdisc._runtime.machine import usable_memory
 
-from ..driver import Outcome, drive
+from ..driver import TOO_MANY_STEPS, Outcome, drive
 from ..judge.resolution import worst_hidden
 from ..problem import InitialValueProblem
-from ..steppers import exponential
+from ..steppers.exponential import ExponentialStepper
 from .calls import Array
 from .frame import Frame
 from .mesh import Mesh, one_period
 from .products import products_of
+from .start import prepared
 from .symbolic.split import NotForFourier, split_of
 
 # By the number of axes: the nodes along each on which the data are first looked at, and the most
 # nodes in all.
 _FIRST_LOOK = {1: 1125, 2: 135, 3: 45}
 _MOST_NODES = {1: 2**14, 2: 2**18, 3: 2**20}
+
+_MOST_STEPS = 3e6
 
 _TAIL = 10  # the top quarter of the modes, over the accuracy; what lies beyond is far smaller
 _LEAST_TOL = 1e-15
@@ -57,9 +61,9 @@ def suits_fourier(problem: InitialValueProblem) -> bool:
     try:
         if products_of(split_of(problem.system)).has_varying_stiffness:
             return False
-        exponential.prepared(problem.with_cells([16] * len(problem.axes), is_trial=True))
-    except NotForFourier:
-        return False
+        prepared(problem.with_cells([16] * len(problem.axes), is_trial=True))
+    except InputError as error:  # any other may be the fault of so coarse a mesh
+        return not isinstance(error, NotForFourier)
     return True
 
 
@@ -78,6 +82,8 @@ def solve_to(problem: InitialValueProblem, accuracy: float) -> tuple[Outcome, fl
             return run.outcome, reached if changes else max(run.tails.max(), limit)
         tol = max(run.tol * _gain(changes, bool(is_rough.any()), accuracy), _LEAST_TOL)
         last, run = run, _resolved_run(problem, counts, tol, run.number + 1, watched, most)
+        if run.outcome.failure and run.outcome.failure.cause == TOO_MANY_STEPS:
+            return last.outcome, reached
         if run.outcome.failure and last.outcome.failure:
             return run.outcome, math.inf
         if run.outcome.failure or last.outcome.failure:
@@ -176,7 +182,7 @@ def _needed_counts(problem: InitialValueProblem, limit: float) -> list[Floats]:
     ]
 
 
-class _Watched(exponential.ExponentialStepper):
+class _Watched(ExponentialStepper):
     """Looks at its highest modes now and then, and stops where they pass the limit."""
 
     limit, nudge = math.inf, 0.0
@@ -220,12 +226,12 @@ def _resolved_run(
     furthest = 0.0
     while True:
         trial = problem.with_cells(counts, tol=tol)
-        stepper = _Watched(*exponential.prepared(trial))
+        stepper = _Watched(prepared(trial))
         stepper.fewest_steps = math.ceil(1.6**number)  # for kept times that lie closer than steps
         stepper.nudge = _NUDGE * (-1) ** number
         stepper.limit = limit if math.prod(counts) * 1.5 ** len(counts) <= most else math.inf
         try:
-            outcome = drive(trial, stepper)
+            outcome = drive(trial, stepper, most_steps=_MOST_STEPS)
             tails = stepper.tails + np.zeros(len(counts))
             return _Run(outcome, counts, tol, number, tails, float(np.max(stepper.sizes)))
         except _TooCoarse:

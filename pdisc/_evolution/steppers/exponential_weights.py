@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..fourier.calls import Array
+from ..fourier.calls import Array, aligned_zeros
 
 # For each stage and then the result: its time as a share of the step, and the numbers of the
 # weights of the start and of each earlier stage's rate.
@@ -19,10 +19,37 @@ WEIGHTS = 10
 
 _TERMS = 15  # of the series of phi_3, for |z| <= 1
 _CHUNK = 8192  # entries at a time, so that the temporaries stay in the cache
+_CACHED_BYTES = 2**25  # of weights for steps that may come again
 
 
-def fill_weights(weights: Array, matrix: Array, step: float) -> None:
-    """weights[k, number, i, j, mode] are those of matrix[i, j, mode] for the step/2^k."""
+class Weights:
+    """tables[block][k, number, i, j] are those of a block's matrix, for the step/2^k."""
+
+    def __init__(self, matrices: list[Array], lengths: int) -> None:
+        self._matrices, self.step = matrices, 0.0
+        self.tables = [aligned_zeros((lengths, WEIGHTS, *m.shape), m.dtype.type) for m in matrices]
+        self._known: dict[float, list[Array]] = {}  # the latest last
+        self._most_known = min(16, _CACHED_BYTES // sum(table.nbytes for table in self.tables))
+
+    def use(self, step: float, slack: float) -> None:
+        """Fill the tables for this step, or for a known one that is within `slack` of it."""
+        if self.step and abs(step - self.step) <= slack:
+            return
+        self.step = next((known for known in self._known if abs(step - known) <= slack), step)
+        copies = self._known.pop(self.step, None)
+        for k, (table, matrix) in enumerate(zip(self.tables, self._matrices, strict=True)):
+            if copies:
+                table[...] = copies[k]
+            else:
+                _fill(table, matrix, step)
+        if self._most_known:
+            if len(self._known) == self._most_known:
+                del self._known[next(iter(self._known))]
+            self._known[self.step] = copies or [table.copy() for table in self.tables]
+
+
+def _fill(weights: Array, matrix: Array, step: float) -> None:
+    weights, matrix = (array.reshape(*array.shape[:-2], -1) for array in (weights, matrix))
     size = _CHUNK // len(matrix) ** 2 + 1
     with np.errstate(all="ignore"):  # an overflow shows in the step
         for start in range(0, matrix.shape[-1], size):
