@@ -22,6 +22,7 @@ from .calls import Array
 from .transforms import fftw
 
 _MODES_AT_ONCE = 8  # as in _simd/spectra.h
+_BLOCK_FOR_FFTW, _BLOCK_FOR_SCIPY = 2048, 8192  # modes; a call into Python should last longer
 
 
 def one_period(axes: int) -> Any:
@@ -46,7 +47,7 @@ class Mesh:
         self.slab_modes = (*self.slab[:-1], self.slab[-1] // 2 + 1)
         self.lines = math.prod(self.slab_modes)
 
-        wanted = 2048 if fftw() else 8192  # modes to a block; a call into Python should last longer
+        wanted = _BLOCK_FOR_FFTW if fftw() else _BLOCK_FOR_SCIPY
         multiple = _MODES_AT_ONCE // math.gcd(self.line, _MODES_AT_ONCE // 4)
         width = self.lines / math.ceil(self.lines * self.line / wanted)
         self.width = multiple * math.ceil(width / multiple)
