@@ -6,6 +6,7 @@ Taylor polynomial will do, if its coefficients satisfy the equations and their f
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from fractions import Fraction
@@ -79,14 +80,13 @@ class LocalSolutions:
             for name in mesh.dependent
         }
 
-        def taylor(name: str, offsets: Orders) -> Number:
+        @functools.cache
+        def monomials(offsets: Orders) -> list[Number]:
             spend(_PRODUCT * len(powers) * mesh.dimension)
             gaps = [mesh.value(x, offsets) - mesh.value(x, mesh.base) for x in mesh.independent]
-            tables = [
-                [without_gradient(point(gap)) ** k for k in range(degree + 1)] for gap in gaps
-            ]
-            monomials = [math.prod(map(list.__getitem__, tables, orders)) for orders in powers]
-            return FINE.context.fdot(coefficients[name], monomials)
+            sizes = [without_gradient(point(gap)) for gap in gaps]
+            tables = [[FINE.power(size, k) for k in range(degree + 1)] for size in sizes]
+            return [FINE.product(list(map(list.__getitem__, tables, orders))) for orders in powers]
 
         def source(symbol: Symbol) -> Number:
             if symbol in constants:
@@ -98,7 +98,7 @@ class LocalSolutions:
                 return FINE.number(place(name, end) - place(name, start))
             if name in mesh.independent:
                 return jet(Symbol(name))
-            value = taylor(name, end)
+            value = FINE.context.fdot(coefficients[name], monomials(end))
             return Dual(value, {(name, end): FINE.context.one}) if dual else value
 
         constants = _mesh_constants(self.chart, place)

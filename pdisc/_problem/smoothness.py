@@ -25,6 +25,7 @@ from .resolution import (
 )
 
 _PANELS = 16
+_BOUNDS = np.arange(_PANELS) / _PANELS
 _DEGREE = 11
 _LEAST_SAMPLES = 32  # in a panel
 _MOST_SPLITS = 256  # noise would go on for ever, and the meshes do see that
@@ -59,10 +60,10 @@ def _splits(
     first: float, last: float, profile: Profile, rows: int, allowed: float
 ) -> tuple[Floats, Floats]:
     """The points at which panels were split, and the widths of those panels."""
-    bounds = kernels.cut_steps(np.array([first, last]), np.arange(_PANELS) / _PANELS)
+    bounds = kernels.cut_steps(np.array([first, last]), _BOUNDS)
     starts, ends = bounds[:-1], bounds[1:]
     splits = widths = bounds[:0]
-    sizes = None
+    allowances = None
     for _ in range(MOST_HALVINGS):
         room = min(SAMPLES // _PANELS, MOST_VALUES // (rows * len(starts)))
         fractions, basis = _fit(max(_LEAST_SAMPLES, 2 ** (room.bit_length() - 1)))
@@ -71,9 +72,12 @@ def _splits(
         points[:, -1] = ends
         values = profile(points.ravel()).reshape(-1, len(fractions))
         misfits = np.abs(values - values @ basis @ basis.T).max(axis=1).reshape(-1, len(starts))
-        if sizes is None:
-            sizes = np.abs(values[:, 1:-1:8]).reshape(len(misfits), -1).mean(axis=1, keepdims=True)
-        is_off = ~(misfits * np.abs(lengths / (last - first)) <= allowed * sizes).all(axis=0)
+        if allowances is None:
+            inner = np.abs(values[:, 1:-1:16]).reshape(len(misfits), -1)
+            allowances = inner.sum(axis=1, keepdims=True) * (
+                allowed * abs(last - first) / inner.shape[1]
+            )
+        is_off = ~(misfits * np.abs(lengths) <= allowances).all(axis=0)
         if not is_off.any() or len(splits) + is_off.sum() > _MOST_SPLITS:
             break
         is_off &= np.abs(lengths) > SHORTEST_STEP * np.abs(starts)

@@ -54,13 +54,13 @@ class Table:
         self.order, self.is_smooth = order, is_smooth
         self.first_cells = math.sqrt(first_nodes)  # along a side
         self.starts_from_zero = starts_from_zero  # by problem and unknown
-        self.is_zero = np.zeros_like(starts_from_zero)
+        self.is_zero: NDArray[np.bool_] | bool = False
         self.cuts: list[int] = []
         self.levels: list[Floats] = []
         self.are_whole = True
         self.history: list[float] = []  # the least change in the table, after each mesh
         self.slow: list[bool] = []  # and whether it had fallen slowly
-        self.earlier: list[Floats] = []  # the weights of the results before the last mesh
+        self.earlier: list[Floats] = []  # the weights of the result after each mesh
         # The best result, with the error that it likely has and with the error that it may have.
         self.likely: _Choice | None = None
         self.at_worst: _Choice | None = None
@@ -71,12 +71,12 @@ class Table:
         self.are_whole &= is_whole
         self.shape, values = values.shape, _by_unknown(values)
         self.cuts, self.levels = [*self.cuts, parts][-_KEPT:], [*self.levels, values][-_KEPT:]
-        self.earlier = [np.append(weights, 0)[-_KEPT:] for weights in self.earlier[-2:]]
         self.sizes = kernels.largest_magnitudes(values)
         if len(self.levels) < 2:
             return
         choice, change, finest_error = self._least_changed()
-        if finest_error > _FAR_OFF or self._may_be_zero(self.sizes).any():
+        is_system = self.shape[1] > 1
+        if finest_error > _FAR_OFF or (is_system and self._may_be_zero(self.sizes).any()):
             self.sizes = self._sizes_by(choice)
             choice, change, _ = self._least_changed()
         ratio = change / self.history[-1] if self.history and 0 < self.history[-1] < math.inf else 1
@@ -115,13 +115,18 @@ class Table:
 
     def _shifts(self, weights: Floats) -> list[Floats]:
         """Rounding or luck in the finest mesh moves all ways alike, but not the earlier results."""
-        shifts = [weights - earlier for earlier in self.earlier]
-        if not shifts or self._is_erratic():
-            return shifts
+
+        def shift(meshes_ago: int) -> Floats:
+            return weights - np.append(self.earlier[-meshes_ago], [0] * meshes_ago)[-len(weights) :]
+
+        if not self.earlier:
+            return []
+        if self._is_erratic():
+            return [shift(meshes_ago) for meshes_ago in (1, 2)[: len(self.earlier)]]
         if any(self.slow[-2:]):
-            return shifts[-1:]
+            return [shift(1)]
         if self._has_few_nodes() or self.history[0] > _FAR_OFF:
-            return [shifts[-1] / _LARGEST_GAIN]
+            return [shift(1) / _LARGEST_GAIN]
         return []
 
     def _is_erratic(self) -> bool:
@@ -163,8 +168,6 @@ class Table:
         return np.where(self.is_zero, sizes.max(axis=1, keepdims=True), sizes).ravel()
 
     def _may_be_zero(self, sizes: Floats) -> NDArray[np.bool_]:
-        if self.shape[1] == 1:
-            return self.is_zero
         sizes = sizes.reshape(self.shape[:2])
         return self.starts_from_zero & (sizes < _ALL_ROUNDING * sizes.max(axis=1, keepdims=True))
 

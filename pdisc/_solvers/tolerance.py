@@ -61,9 +61,8 @@ def refine(
     require_memory(math.prod(problem.kept_shape), 7, "With tol=, keep fewer nodes with every=.")
     (base, are_data_smooth), kept = _first_mesh(problem, functions, tol), problem.kept_coordinates()
     is_smooth = are_data_smooth and not problem.scheme.has_switches
-    starts_from_zero = (
-        np.count_nonzero(np.concatenate(problem.corner_edges(), axis=-1), axis=-1) == 0
-    )
+    x_edge, y_edge = problem.corner_edges()
+    starts_from_zero = np.logical_not(x_edge.any(axis=-1) | y_edge.any(axis=-1))
     table = Table(order, len(base[0]) * len(base[1]), starts_from_zero, is_smooth=is_smooth)
     breakdowns, data_errors = 0, None
     for parts in _cuts(order):
