@@ -15,7 +15,7 @@ from pdisc.theory import PseudoGroup
 from .generators import checked_group
 from .ode.frame import frame_of
 from .ode.reading import read_problem, whole_jets
-from .ode.solving import doubt, solved
+from .ode.solving import doubt, doubt_of_breakdown, solved
 from .ode.trajectory import Trajectory
 
 
@@ -90,6 +90,7 @@ def solve_ode(
     message = f"Reached {ode.x} = {outcome.place:.6g} in {outcome.steps} steps, {outcome.method}"
     if outcome.failure:
         message = f"At {ode.x} = {outcome.place:.9g}, {outcome.failure}."
+        message += doubt_of_breakdown(problem, frame, outcome) if check and outcome.singular else ""
     jets, unknowns = whole_jets(ode, outcome.jets), ode.whole_unknowns
     rows = np.array(list(jets.values())) if equations.parts else outcome.jets
     u = rows[[list(jets).index(name) for name in unknowns]]

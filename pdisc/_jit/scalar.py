@@ -7,9 +7,7 @@ import math
 import operator
 from collections.abc import Callable, Iterable, Sequence
 
-import numpy as np
-
-from .graph import OPERATIONS, Value, evaluate, in_order
+from .graph import OPERATIONS, Value, in_order
 
 _ON_FLOATS: dict[str, Callable[..., float]] = {
     **OPERATIONS,
@@ -21,11 +19,14 @@ _ON_FLOATS: dict[str, Callable[..., float]] = {
 
 
 class ScalarProgram:
-    """Computes `outputs` from the values of `inputs`. No operation may have over two operands."""
+    """Computes `outputs` from the values of `inputs`. No operation may have over two operands.
+
+    The caller decides about NumPy's floating-point warnings.
+    """
 
     def __init__(self, outputs: Iterable[Value], inputs: Sequence[Value]) -> None:
-        self._outputs, self._inputs = list(outputs), inputs
-        order = in_order(self._outputs, set(inputs))
+        outputs = list(outputs)
+        order = in_order(outputs, set(inputs))
         numbers, steps = [s for s in order if not s.args], [s for s in order if s.args]
         place = {value: k for k, value in enumerate([*inputs, *numbers, *steps])}
         self._numbers = [number.label for number in numbers]
@@ -33,18 +34,19 @@ class ScalarProgram:
             (_ON_FLOATS[s.op], place[s.args[0]], place[s.args[1]] if s.args[1:] else None)
             for s in steps
         ]
-        self._results = [place[output] for output in self._outputs]
+        self._results = [place[output] for output in outputs]
+        self._by_numpy = {place[step]: OPERATIONS[step.op] for step in steps}
 
     def __call__(self, inputs: list[float]) -> list[float]:
         values = inputs + self._numbers
         append = values.append
-        try:
-            for operation, first, second in self._steps:
+        for operation, first, second in self._steps:
+            try:
                 if second is None:
                     append(operation(values[first]))
                 else:
                     append(operation(values[first], values[second]))
-        except (ArithmeticError, ValueError):  # NumPy gives infinity or NaN instead
-            given = dict(zip(self._inputs, np.array(inputs, float), strict=True))
-            return list(map(float, evaluate(self._outputs, given)))
+            except (ArithmeticError, ValueError):  # NumPy gives infinity or NaN instead
+                operands = (values[k] for k in (first, second) if k is not None)
+                append(float(self._by_numpy[len(values)](*operands)))
         return [values[place] for place in self._results]

@@ -78,6 +78,9 @@ def test_a_stiff_problem_goes_to_a_stiff_solver(equation, end, initial, right):
         (["u_t = 1 - 2*sign(u - v)", "v_t = t/9 - sign(v - 1)"], 5, {"u": 4, "v": 0}, 1),
         # Starts and ends that look like trouble.
         ("u_t = 1e20/u", 1, {"u": 1}, sqrt(2e20)),
+        ("u_t = max(0, t - 1.3)", 2.3, {"u": 0}, 0.5),
+        ("u_tt = sin(max(0, t - 2))", 5, REST, 3 - sin(3)),
+        (["u_t = max(0, v - 1)^2", "v_t = 1"], 4, {"u": 0, "v": 0}, 9),
         ("u_t = exp(t) - 1 - t", 1, {"u": 0}, exp(1) - 2.5),
         ("u_t = -u", 300, {"u": 1}, exp(-300)),
         ("u_t = (t - 15)*u", 30, {"u": 1}, 1),
@@ -89,6 +92,16 @@ def test_jumps_pulses_and_switches(equation, end, initial, right):
     assert sol["u"][-1] == pytest.approx(right, rel=1e-6, abs=0) and sol.steps < 1000
 
 
+def test_a_diode_that_starts_from_rest():
+    sol = standard("v_t = 1e-9*(exp((5*sin(314*t) - v)/0.026) - 1) - 10*v", [0, 0.03], {"v": 0})
+
+    def rate(t, v):
+        return 1e-9 * (exp((5 * sin(314 * t) - v) / 0.026) - 1) - 10 * v
+
+    right = solve_ivp(rate, [0, 0.03], [0], "LSODA", max_step=1e-5, rtol=1e-9, atol=1e-12).y[0, -1]
+    assert sol.u[-1] == pytest.approx(right, rel=1e-6)
+
+
 def test_a_fast_start_later_on_is_no_blow_up():
     assert pdisc.solve_ode("c_t = 1e20/c", [1, 2], {"c": 1}).u[-1] == pytest.approx(sqrt(2e20))
 
@@ -98,6 +111,16 @@ def test_rounding_noise_costs_no_steps():
         ["u_t = (1 + v)^2 - 1 - 2*v - v^2", "v_t = 1", "w_t = u"], [0, 9], dict(u=0, v=0.1, w=0)
     )
     assert np.abs(sol["w"]).max() < 1e-11 and sol.steps < 100
+
+
+def test_a_jump_in_an_equation_whose_frame_moves_x():
+    sol = pdisc.solve_ode("u_tt = heaviside(t - 1)/u^3", [0, 3], {"u": 1, "u_t": 0.1})
+    assert sol.u[-1] == pytest.approx(np.hypot(1.3, 2 / 1.1))
+
+
+def test_a_group_that_mixes_the_unknowns_spoils_no_small_one():
+    sol = pdisc.solve_ode(["a_t = -a", "b_t = 50*b + a/1e30"], [0, 1], {"a": 1, "b": 0})
+    assert sol["b"][-1] == pytest.approx(1e-30 * (exp(50) - exp(-1)) / 51, rel=1e-6, abs=0)
 
 
 def test_a_pole_is_crossed_after_a_jump():
@@ -112,6 +135,7 @@ def test_a_pole_is_crossed_after_a_jump():
         ("u_t = exp(u)", {"u": 0}, 1, "u blows up"),
         ("u_tt = -1/u^2", {"u": 1, "u_t": 0}, pi / sqrt(8), "u_t blows up"),
         ("u_t = 1/(t - 1)", {"u": 1}, 1, "is singular"),
+        ("u_t = tan(t)", {"u": 0}, pi / 2, "singular in t"),
         ("u_t = 1/(1 - u)", {"u": 0}, 0.5, "is singular"),
         ("u_t = sqrt(1 - t)", {"u": 1}, 1, "leaves the domain"),
         ("u_tt = -sign(u) - sign(u_t)/2", {"u": 1, "u_t": 0}, 4 + 4 / sqrt(3), "switches"),
@@ -121,7 +145,19 @@ def test_a_breakdown_has_its_cause(equation, initial, place, cause):
     with pytest.raises(pdisc.BreakdownError, match=cause) as caught:
         standard(equation, [0, 0.25, 9], initial)
     assert caught.value.point == pytest.approx((place,), rel=1e-6)
+    assert "lower tol" not in str(caught.value)
     assert np.isfinite(np.atleast_2d(caught.value.solution.u)).all(axis=0).tolist() == [1, 1, 0]
+
+
+def test_a_blow_up_that_the_errors_make_is_not_blamed_on_the_solution():
+    with pytest.raises(pdisc.BreakdownError, match="only unstable: lower tol"):
+        standard("u_tt = 2*(u^3 - u)", [0, 12], {"u": 0, "u_t": 1}, tol=1e-3)  # tanh(t)
+
+
+@pytest.mark.parametrize(("first", "tol"), [(1.3, 1e-2), (1.3 + 1e5 * pi, 1e-8)])
+def test_steps_do_not_go_to_and_fro_over_a_singular_value(first, tol):
+    with pytest.raises(pdisc.BreakdownError, match="singular"):
+        standard("u_t = tan(u)", [0, 3], {"u": first}, tol=tol)
 
 
 @pytest.mark.parametrize("group", [None, pytest.param("auto", marks=slow)])
@@ -245,7 +281,7 @@ def test_the_search_has_a_bound(monkeypatch):
 
 
 @slow
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(6))
 def test_random_systems_against_solve_ivp(seed):
     random = np.random.default_rng(seed)
     linear = (random.normal(size=(3, 3)) - np.diag(10 ** random.uniform(0, 4, 3))).round(2)

@@ -130,7 +130,9 @@ class Flow:
         self.slack = np.zeros(self.programs.switches)
 
     def inputs(self, clock: float, state: Floats, sides: list[float] | None = None) -> list[float]:
-        x = min(max(self.origin + float(clock), self.bounds[0]), self.bounds[1])
+        x, (low, high) = self.origin + float(clock), self.bounds
+        if not low <= x <= high:
+            x = low if x < low else high
         return [x, *state.tolist(), *(sides or self.sides), *self.parameters]
 
     def rates(self, clock: float, state: Floats) -> list[float] | Floats:

@@ -26,6 +26,7 @@ from pdisc.theory._inside import chart_of
 from pdisc.theory._symmetries import WORK_OF_A_SEARCH, restricted
 
 from ..generators import (
+    Components,
     Derivatives,
     blocks_of,
     derivatives,
@@ -38,6 +39,8 @@ from .system import Ode
 
 # With more unknowns than these, the search for such symmetries would use up its work in vain.
 _MOST_FOR_QUADRATIC_MAPS, _MOST_FOR_A_SEARCH = 3, 12
+_ONLY_PROJECTIVE = "Only projective symmetries were sought: frames for others divide by the data."
+_ONLY_AFFINE = "Only affine symmetries were sought: others would take too much work."
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +58,7 @@ class OdeFrame:
     inverses: Mapping[Symbol, Expr] = field(default_factory=dict)
     movable: tuple[Symbol, ...] = ()
     shifted: tuple[Symbol, ...] = ()  # jets that a symmetry adds to, so their size means nothing
-    blocks: tuple[int, ...] = ()  # for each unknown; the group mixes those of one block
+    blocks: tuple[int, ...] = ()  # for each unknown; the group rotates those of one block
     left_out: str = ""  # sentences on the symmetries that "auto" does not keep
     spare: OdeFrame | None = None  # one that keeps no symmetry, but crosses poles
 
@@ -120,14 +123,10 @@ class _Search:
             self.notes.append(
                 f"Left out were the symmetries {missing}: {reason or 'no frame keeps them'}."
             )
-        self.notes.append(
-            f"Only {sought} symmetries were sought, since frames for others divide by the data."
-            if sought
-            else "The search for symmetries gave no answer."
-        )
+        self.notes.append(sought or "The search for symmetries gave no answer.")
 
     def _ladder(self) -> Iterator[tuple[str, list[tuple[str, tuple[str, ...]]]]]:
-        """What kind of map each rung holds, and the derivatives of components that vanish there."""
+        """What each rung leaves out, and the derivatives of components that vanish there."""
         ode, x, unknowns = self.ode, self.ode.x, self.ode.unknowns
         rungs = [
             [(x, u) for u in unknowns] + _in_unknowns(ode, 3),
@@ -143,7 +142,7 @@ class _Search:
         vanishing: list[tuple[str, tuple[str, ...]]] = []
         for rung in rungs:
             vanishing = vanishing + [(v.name, tuple(s.name for s in by)) for v, *by in rung]
-            yield "affine" if rung is rungs[-1] else "affine and projective", vanishing
+            yield _ONLY_AFFINE if rung is rungs[-1] else _ONLY_PROJECTIVE, vanishing
 
 
 def _beyond(group: PseudoGroup | None, fields: Sequence[VectorField]) -> str:
@@ -180,7 +179,7 @@ def _frame(ode: Ode, group: PseudoGroup, may_divide: bool) -> OdeFrame:
     shifted = tuple(
         jet for jet in ode.rates if any(substitute(v(jet), at_rest) != 0 for v in affine.values())
     )
-    blocks = blocks_of(unknowns, [generators[name] for name in affine])
+    blocks = blocks_of(unknowns, [_turns(generators[name], unknowns) for name in affine])
     if not chosen:
         return OdeFrame(group, ode.rates, shifted=shifted, blocks=blocks)
 
@@ -205,6 +204,20 @@ def _frame(ode: Ode, group: PseudoGroup, may_divide: bool) -> OdeFrame:
     return OdeFrame(
         group, ode.rates, offsets, conditions, images, inverses, movable, shifted, blocks
     )
+
+
+def _turns(generator: Components, unknowns: Sequence[Symbol]) -> Components:
+    """The part of a generator that rotates the unknowns. No other mixing keeps a length."""
+    return {
+        u: sympy.Add(
+            *(
+                v * slope
+                for v in unknowns
+                if (slope := generator[u].diff(v)) != 0 and is_zero(slope + generator[v].diff(u))
+            )
+        )
+        for u in unknowns
+    }
 
 
 def _cross_section(

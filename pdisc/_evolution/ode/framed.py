@@ -177,7 +177,8 @@ class FramedRun:
         span, landing = stride * pace, False
         with contextlib.suppress(Singular):  # the frame may end before the goal
             to_goal = float(
-                self.at(local | offsets | {x: goal - origin[x]}, self.images[0])[0] - place
+                self.at(local | offsets | {x: self.number(goal) - origin[x]}, self.images[0])[0]
+                - place
             )
             if landing := abs(left) < 2 * abs(stride) and 0 < to_goal / span < 1.01:
                 span = to_goal
@@ -210,7 +211,11 @@ class FramedRun:
         return list(map(Point(self.arithmetic, (values | self.parameters).__getitem__), exprs))
 
     def offsets_at(self, jet: Values) -> Values:
-        """The frame, by a damped Newton's method from the identity. x must keep its direction."""
+        """The frame, by a damped Newton's method from the identity. x must keep its direction.
+
+        The engine's own method does not serve: it may leap to a frame that reverses x, and it asks
+        for a small residual, whereas near a pole the terms have a hundred digits before the point.
+        """
         conditions, solve = self.frame.conditions, self.arithmetic.context.lu_solve
         offsets = dict.fromkeys(self.frame.offsets, self.number(0))
         misses = self.at(jet | offsets, *conditions)

@@ -51,11 +51,11 @@ def _in_the_frame_or_not(
     """Also returns the reason if the frame was not used."""
     with np.errstate(all="ignore"):
         framed = FramedRun(problem, frame).outcome(_MOST_STEPS_IN_A_FRAME)
-    if framed is not None and (given or not framed.failure):
+    if framed is not None and not framed.failure:
         return framed, ""
     standard = run(problem, plain)
     if not standard.singular:
-        if standard.stiff or standard.switches:
+        if standard.stiff or standard.switches or (framed and len(problem.jumps)):
             return standard, "steps in their frame are for smooth problems that are not stiff"
         if standard.failure or not given:
             what = "failed" if framed else "would be slow, and there is no pole to cross"
@@ -71,6 +71,18 @@ def _gets_further(problem: OdeProblem, one: OdeOutcome, other: OdeOutcome) -> bo
     return not one.failure or gain > 1e-6 * abs(other.place - problem.points[0])
 
 
+def doubt_of_breakdown(problem: OdeProblem, frame: OdeFrame, outcome: OdeOutcome) -> str:
+    """A sentence if the singularity may be the work of the steps' own errors, or ""."""
+    tol = min(problem.tol, _LOOSE_TOL) / 100
+    other = run(replace(problem, points=problem.points[[0, -1]], tol=tol), frame)
+    if abs(other.place - outcome.place) < 0.01 * abs(outcome.place - problem.points[0]):
+        return ""
+    return (
+        f" But a run with smaller steps gets to {problem.ode.x} = {other.place:.6g}, so the true "
+        "solution may be regular and only unstable: lower tol."
+    )
+
+
 def doubt(problem: OdeProblem, frame: OdeFrame, outcome: OdeOutcome) -> str:
     """A warning if the result is far off, or "".
 
@@ -81,7 +93,7 @@ def doubt(problem: OdeProblem, frame: OdeFrame, outcome: OdeOutcome) -> str:
         return ""
     columns = np.unique(np.linspace(0, outcome.kept - 1, _CHECKED_POINTS).round().astype(int))
     points, jets = problem.points[columns], outcome.jets[:, columns]
-    loose = [_LOOSE_TOL] if problem.tol < _LOOSE_TOL / 30 else []
+    loose = [min(1000 * problem.tol, _LOOSE_TOL)] if problem.tol < _LOOSE_TOL / 30 else []
     for tol in [*loose, min(problem.tol / 100, _LOOSE_TOL / 100)]:
         other = run(replace(problem, points=points, tol=tol), frame)
         errors = _errors(jets, other.jets, outcome)

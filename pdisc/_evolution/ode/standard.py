@@ -31,7 +31,7 @@ from .tolerance import Tolerance
 
 _LEAST_TOL = 101 * ROUNDING  # that SciPy takes
 _SAFETY = 16  # SciPy's estimates are close, and its interpolants err more than its steps
-_STEPS_BETWEEN_FLOORS = 16
+_STEPS_BETWEEN_FLOORS = 16  # and more of LSODA's, which are short and cheap
 # Steps this short, relative to x, hardly move it. So many in a row mean a singularity.
 _VANISHING, _MOST_VANISHING = 1e-12, 600
 _COST_OF_A_RESTART = 20  # in steps
@@ -51,6 +51,7 @@ class StandardRun:
         self.jets = np.full((len(self.state), len(problem.points)), np.nan)
         self.jets[:, 0], self.kept = self.state, 1
         self.steps = self.switches = self.work = self.next_choice = 0
+        self.longest_step = 0.0
         self.vanishing = 0.0  # the work since x last moved
         self.recent = deque([self.state], maxlen=64)
         self.peaks = (problem.direction * problem.peaks).tolist()  # rising, for bisection
@@ -119,8 +120,9 @@ class StandardRun:
             self._keep(solver, stop if arrived else flow.origin + end, state)
             change, self.clock, self.state, count = state - self.state, end, state, count + 1
             self.step, self.steps = abs(solver.t - start), self.steps + 1
+            self.longest_step = max(self.longest_step, self.step)
             self.recent.append(state)
-            if count % _STEPS_BETWEEN_FLOORS == 0:
+            if count % (_STEPS_BETWEEN_FLOORS * (3 if self.method is LSODA else 1)) == 0:
                 self._look(stop)
             if self.method is DOP853:
                 np.maximum(self.tolerance.peaks, np.abs(state), out=self.tolerance.peaks)
@@ -133,7 +135,9 @@ class StandardRun:
             flow.switch(self.state)
         if not arrived:
             self._count(_COST_OF_A_RESTART, covered)
-        if self.is_stalled and not self.failure and not self._held_at_zero():
+        if self.is_stalled or (self.vanishing and solver.status == "failed"):
+            self._hold_at_zero()
+        if self.is_stalled and not self.failure:
             self.failure, self.singular = f"the step vanished: {self._cause()}", True
 
     def _solver(self, stop: float) -> OdeSolver:
@@ -162,7 +166,7 @@ class StandardRun:
             solver.step()
         except (ValueError, np.linalg.LinAlgError):  # Radau met a value that is not finite
             solver.status = "failed"
-        if solver.status == "failed" or not math.isfinite(solver.y.sum()):
+        if solver.status == "failed" or not math.isfinite(sum(solver.y.tolist())):
             solver.status = "failed"
             if self.method is LSODA:
                 self._hand_over(Radau, "LSODA failed")
@@ -204,8 +208,7 @@ class StandardRun:
     def _renew_floor(self, step: float) -> Floats:
         flow, tolerance = self.flow, self.tolerance
         jacobian = flow.jacobian(self.clock, self.state)
-        # Rounding must not excuse a step across a singularity, next to which it is large.
-        noise = flow.noise(self.clock, self.state) * (not self.vanishing)
+        noise = flow.noise(self.clock, self.state)
         noise *= 16 if self.method is DOP853 else 0.5  # as much as its estimate of the error holds
         tolerance.renew_floor(self.state, flow.direction * step, jacobian, noise)
         tolerance.allowed[:] = tolerance.floor
@@ -213,6 +216,9 @@ class StandardRun:
 
     def _look(self, stop: float) -> None:
         """Renew the floors, and see whether the problem has become stiff."""
+        if self.tolerance.at_rest.any() and self.kept < len(self.problem.points):
+            ahead = min(self.longest_step, abs(self.problem.points[self.kept] - self.place))
+            self.tolerance.look_ahead(self.clock, self.state, self.flow.direction * ahead)
         jacobian, step = self._renew_floor(self.step), self.flow.direction * self.step
         if self.method is LSODA or self.steps < self.next_choice:  # LSODA chooses for itself
             return
@@ -232,6 +238,15 @@ class StandardRun:
             self.next_choice = self.steps + 64
         elif np.any(beyond & (modes.real < 0)):
             self._hand_over(LSODA, "the problem is stiff")
+        elif self._chatters():
+            self.tolerance.tol = max(self.tolerance.tol / 1000, ROUNDING)
+
+    def _chatters(self) -> bool:
+        """Whether a jet goes to and fro within its tolerance, as it does about a singular value."""
+        spread, rates = np.ptp(self.recent, axis=0), self.flow.rates(self.clock, self.state)
+        travel = np.abs(rates) * self.step * len(self.recent)
+        is_small = spread < 1000 * self.tolerance.tol * np.abs(self.state)
+        return bool(np.any(is_small & (travel > 4 * spread + 1000 * self.tolerance.floor)))
 
     def _hand_over(self, method: type[OdeSolver], reason: str) -> None:
         self.method, place = method, f"{self.problem.ode.x} = {self.place:.6g}"
@@ -245,21 +260,35 @@ class StandardRun:
             self.vanishing = 0
         else:  # an implicit step is of lower order, and gets less far
             self.vanishing += work if self.method is DOP853 or work > 1 else 0.2
+            if self._is_singular_in_x():
+                self.failure = (
+                    f"the step vanished: the equation is singular in {self.forecast.name}"
+                )
         self.failure = self.failure or self.forecast.failure(self.work, place)
 
-    def _held_at_zero(self) -> bool:
+    def _is_singular_in_x(self) -> bool:
+        """Whether the last digits of x matter. In doubles tan(x) is finite, and could be passed."""
+        flow, nearby = self.flow, self.flow.direction * 64 * math.ulp(self.place)
+        here, next_door, beyond = (
+            np.array(flow.rates(self.clock + distance, self.state))
+            for distance in (0, nearby, 1e7 * nearby)
+        )
+        change, sizes = np.abs(next_door - here), np.maximum(self.tolerance.peaks, abs(self.state))
+        matters = (abs(nearby) * change > 1e-8 * sizes) & (change > 1e-3 * np.abs(here))
+        return bool(np.any(matters & (np.abs(here) > 30 * np.abs(beyond))))
+
+    def _hold_at_zero(self) -> None:
         """Set to zero the jets that have run out, like the level of a tank, if they then stay."""
         spent = (np.abs(self.state) < 1e-12 * self.tolerance.peaks) & (self.state != 0)
         state = np.where(spent, 0, self.state)
         rates = np.asarray(self.flow.rates(self.clock, state))
         if not spent.any() or not np.isfinite(rates).all() or rates[spent].any():
-            return False
+            return
         jet, x = list(self.problem.ode.rates)[spent.argmax()], self.problem.ode.x
         self.notes.setdefault(
             jet, f"At {x} = {self.place:.6g}, {jet} reached 0 and was held there."
         )
         self.state, self.vanishing, self.step = state, 0, math.inf
-        return True
 
     def _cause(self) -> str:
         names, state = list(self.problem.ode.rates), self.state
@@ -267,7 +296,7 @@ class StandardRun:
         if sizes.max() > 1e290:
             return f"{names[sizes.argmax()]} has outgrown the range of doubles"
         growing = (sizes > 1.05 * np.abs(self.recent[0])) & (sizes >= self.tolerance.peaks)
-        huge = sizes > 1e6 * np.abs(self.jets[:, self.kept - 1]).max()
+        huge = sizes > 1e6 * (np.abs(self.jets[:, self.kept - 1]).max() or math.inf)
         if (growing := growing | (huge & (sizes >= self.tolerance.peaks))).any():
             return f"{names[growing.argmax()]} blows up"
         step = self.flow.direction * 1e3 * _VANISHING * abs(self.place - self.forecast.start)

@@ -36,6 +36,7 @@ class Tolerance:
         self.derivatives = [np.flatnonzero(orders == k) for k in range(orders.max(), 0, -1)]
         self.allowed, self.floor, self.change = np.zeros((3, count))
         self.peaks, self.expected, self.noise = np.zeros((3, count))
+        self.at_rest = np.zeros(count, bool)  # and with no size `expected` yet
 
     def _sizes(self, state: Floats, change: Floats, step: float) -> Floats:
         """The terms of each jet's Taylor series that no symmetry can shift."""
@@ -45,7 +46,7 @@ class Tolerance:
         return sizes
 
     def _joint(self, values: Floats) -> Floats:
-        """Absolute values. Jets that the group mixes share the length of their vector."""
+        """Absolute values. Jets that the group rotates share the length of their vector."""
         if self.mixed is None:
             return np.abs(values)
         return np.hypot.reduce(self.mixed * values, axis=1, initial=0)
@@ -74,28 +75,35 @@ class Tolerance:
         """A step from the clock 0 that is shorter than the problem's own times. Both have signs."""
         flow = self.flow
         step = longest / max(1, abs(longest) * _quickest(flow.jacobian(0, state)))
-        change = step * np.asarray(flow.rates(0, state))
-        self.change = self._joint(change)
-        at_rest = self._sizes(state, self.change, abs(step)) == 0
-        for _ in range(60 if at_rest.any() else 0):
-            change = _picard(flow, state, step)
-            ahead = flow.jacobian(step, state + change)
-            if np.isfinite(change).all() and abs(step) * _quickest(ahead) < 2:
-                self.expected[at_rest] = self._joint(change)[at_rest]
+        self.change = self._joint(step * np.asarray(flow.rates(0, state)))
+        self.at_rest |= self._sizes(state, self.change, abs(step)) == 0
+        self.change = np.zeros(len(state))
+        return self.look_ahead(0, state, step) / 4
+
+    def look_ahead(self, clock: float, state: Floats, step: float) -> float:
+        """Find the sizes that jets at rest reach within the step, or within the one returned."""
+        flow = self.flow
+        for _ in range(60 if self.at_rest.any() else 0):
+            change = _picard(flow, clock + step, state, step)
+            waking = self.at_rest & (self._joint(change) != 0)
+            if not waking.any():
+                break
+            ahead = (flow.jacobian(clock + step, state + share * change) for share in (0, 1))
+            if np.isfinite(change).all() and abs(step) * max(map(_quickest, ahead)) < 2:
+                self.expected[waking], self.at_rest[waking] = self._joint(change)[waking], False
                 break
             step /= 4
-        self.change = np.zeros(len(state))
-        return step / 4
+        return step
 
 
 def _quickest(jacobian: Floats) -> float:
     return float(np.abs(np.linalg.eigvals(jacobian)).max())
 
 
-def _picard(flow: Flow, state: Floats, step: float) -> Floats:
+def _picard(flow: Flow, end: float, state: Floats, step: float) -> Floats:
     """A rough change over the step, iterated until it sets no further jet in motion."""
     change, moving = np.zeros(len(state)), -1
     while np.count_nonzero(change) > moving:
         moving = int(np.count_nonzero(change))
-        change = step * np.asarray(flow.rates(step, state + change))
+        change = step * np.asarray(flow.rates(end, state + change))
     return change
