@@ -39,6 +39,8 @@ nav:
       - own-equation.md
       - accuracy.md
       - evolution.md
+      - periodic.md
+      - odes.md
       - running-schemes.md
       - performance.md
   - Symmetry:
