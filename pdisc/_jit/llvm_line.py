@@ -39,6 +39,8 @@ WIDTHS = {
     "avx512": 16,
 }  # two registers hide latency, and more of them spill
 _MOST_INLINED = 12  # elementary functions; more copies only slow the compiler down
+# Beyond these, LLVM's time grows far faster than the line, whose values spill in any case.
+_MANY_OUTPUTS, _MANY_STEPS = 40, 6000
 _compiler_lock = fork_safe(threading.RLock())
 
 
@@ -47,13 +49,13 @@ class MachineCode:
 
     holds_gil = False
 
-    def __init__(self, module: ir.Module, name: str, instruction_set: str) -> None:
+    def __init__(self, module: ir.Module, name: str, instruction_set: str, effort: int = 2) -> None:
         binding.check_jit_execution()  # raises OSError, where calling the code would crash
         with _compiler_lock:
             module.triple = binding.get_process_triple()
             parsed = binding.parse_assembly(str(module))
             parsed.verify()
-            self.engine = binding.create_mcjit_compiler(parsed, _machine(instruction_set))
+            self.engine = binding.create_mcjit_compiler(parsed, _machine(instruction_set, effort))
             self.engine.finalize_object()
             self.address: int = self.engine.get_function_address(name)
 
@@ -70,17 +72,20 @@ def can_compile(line: Line) -> bool:
 
 @lru_cache(maxsize=256)
 def compiled(line: Line, instruction_set: str) -> MachineCode:
-    return MachineCode(module_of(line, WIDTHS[instruction_set]), "line", instruction_set)
+    width, effort = WIDTHS[instruction_set], 2
+    if len(line.outputs) > _MANY_OUTPUTS:
+        width, effort = max(4, width // 2), int(len(in_order(line.results)) < _MANY_STEPS)
+    return MachineCode(module_of(line, width), "line", instruction_set, effort)
 
 
-def _machine(instruction_set: str) -> binding.TargetMachine:
+def _machine(instruction_set: str, effort: int) -> binding.TargetMachine:
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     target = binding.Target.from_triple(binding.get_process_triple())
     if instruction_set == "baseline":
-        return target.create_target_machine(opt=2, jit=True)
+        return target.create_target_machine(opt=effort, jit=True)
     features = binding.get_host_cpu_features().flatten()
-    return target.create_target_machine(binding.get_host_cpu_name(), features, opt=2, jit=True)
+    return target.create_target_machine(binding.get_host_cpu_name(), features, opt=effort, jit=True)
 
 
 class LineFunction:

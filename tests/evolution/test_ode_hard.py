@@ -92,6 +92,12 @@ def test_jumps_pulses_and_switches(equation, end, initial, right):
     assert sol["u"][-1] == pytest.approx(right, rel=1e-6, abs=0) and sol.steps < 1000
 
 
+def test_pulses_that_hold_an_unknown():
+    sol = standard("u_t = 1e6*max(0, sin(t) - 0.9999 - u/1e15)", [0, 30], {"u": 0})
+    half = np.arccos(0.9999)
+    assert sol.u[-1] == pytest.approx(1e7 * (sin(half) - 0.9999 * half), rel=1e-6)
+
+
 def test_a_diode_that_starts_from_rest():
     sol = standard("v_t = 1e-9*(exp((5*sin(314*t) - v)/0.026) - 1) - 10*v", [0, 0.03], {"v": 0})
 
@@ -154,7 +160,9 @@ def test_a_blow_up_that_the_errors_make_is_not_blamed_on_the_solution():
         standard("u_tt = 2*(u^3 - u)", [0, 12], {"u": 0, "u_t": 1}, tol=1e-3)  # tanh(t)
 
 
-@pytest.mark.parametrize(("first", "tol"), [(1.3, 1e-2), (1.3 + 1e5 * pi, 1e-8)])
+@pytest.mark.parametrize(
+    ("first", "tol"), [(1.3, 1e-2), pytest.param(1.3 + 1e5 * pi, 1e-8, marks=slow)]
+)
 def test_steps_do_not_go_to_and_fro_over_a_singular_value(first, tol):
     with pytest.raises(pdisc.BreakdownError, match="singular"):
         standard("u_t = tan(u)", [0, 3], {"u": first}, tol=tol)

@@ -250,3 +250,20 @@ def test_gradients_hold_only_what_each_result_depends_on():
     found = gradients([u[k - 1] - u[k] * u[k] for k in range(200)], u)
     assert all(set(slopes) == {u[k - 1], u[k]} for k, slopes in enumerate(found))
     assert evaluate([found[7][u[6]], found[7][u[7]]], {u[7]: 3.0}) == [1, -6]
+
+
+@pytest.mark.parametrize("most_steps", [10, 6000])
+def test_a_line_with_many_outputs(most_steps, instruction_set, monkeypatch):
+    monkeypatch.setattr(llvm_line, "_MANY_STEPS", most_steps)
+    u = line_input(0)
+    code = compiler.compile_line(
+        Line(tuple(u * u + k * most_steps for k in range(41))), instruction_set
+    )
+    rows = np.zeros((42, 21 + 16))
+    rows[0] = np.arange(37)
+    inputs, outputs = (
+        (ctypes.c_void_p * len(r))(*(a.ctypes.data for a in r)) for r in (rows[:1], rows[1:])
+    )
+    fields = LineFields(21, inputs, outputs, None)
+    ctypes.CFUNCTYPE(None, ctypes.c_void_p)(code.address)(ctypes.addressof(fields))
+    assert np.array_equal(rows[1:, :21], np.arange(21) ** 2 + most_steps * np.arange(41)[:, None])
