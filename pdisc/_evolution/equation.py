@@ -329,8 +329,3 @@ def _check_counts(system: System) -> None:
             raise InputError(
                 f"The two parts of the complex {name} are of different orders in time."
             )
-
-
-def in_space_and_time(equations: Equations) -> Equations:
-    """The same with the variables in their order. The command line names its axes by that."""
-    return replace(equations, independent=_space_and_time(equations, Clues()))

@@ -160,7 +160,10 @@ def record_of(group: PseudoGroup) -> dict[str, Any]:
 
 def group_from_record(record: Mapping[str, Any]) -> PseudoGroup:
     action, identity = (
-        {name: stored_formula(formula) for name, formula in record[key].items()}
+        {
+            name: stored_formula(formula, record["parameters"])
+            for name, formula in record[key].items()
+        }
         for key in ("action", "identity")
     )
     with work_limit(math.inf):  # no clock may keep a file from opening

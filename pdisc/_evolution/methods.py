@@ -47,7 +47,7 @@ def _by_differences(
         return drive(posed, runge_kutta.start(posed), pauses, most)
 
     form = rates_of(problem.system, problem.direction)
-    if problem.group != "auto" or not motion_of(form, "auto", problem.periodic).images:
+    if problem.group != "auto" or motion_of(form, "auto", problem.periodic).velocity is None:
         return run(problem.group, most_steps)
     # Walls move through a frame, so a steady state is not steady there, and the steps stay short.
     allowed = most_steps if problem.periodic or problem.step else min(most_steps, _STEPS_ON_TRUST)

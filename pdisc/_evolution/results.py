@@ -84,7 +84,7 @@ class Stepped(Result):
     def _equations(self) -> list[Expr]:
         from .inputs.formulas import stored_formula
 
-        return list(map(stored_formula, self._run["equations"]))
+        return [stored_formula(text, self._run["parameters"]) for text in self._run["equations"]]
 
     def _labelled(self, dims: list[str], coords: dict[str, Any]) -> xarray.DataArray:
         several = len(self.unknowns) > 1

@@ -146,9 +146,15 @@ def _search(
                 margin = np.maximum(margin, 2e-15 * max(abs(low), abs(high)) * (low * high < 0))
                 found.append(NO_FEATURES._replace(jumps=roots + margin * [-1, 1]))
     for part in parts.largest:
-        extrema = _extrema(function_of(part)(samples), noise_of(part, samples))
-        busiest = max(busiest, len(extrema))
-        found.append(NO_FEATURES._replace(peaks=samples[extrema]))
+        function = function_of(part)
+        extrema = _extrema(values := function(samples), noise_of(part, samples))
+        busiest, peaks = max(busiest, len(extrema)), samples[extrema]
+        if len(extrema):
+            tops = _zoomed_to_extrema(function, samples, values, extrema)
+            # On a plateau, or at a gap such as that of sin(t)/t, the sample is the better place.
+            is_better = np.abs(function(tops) - values[extrema]) > 1e-9 * np.abs(values[extrema])
+            peaks = np.where(is_better, tops, peaks)
+        found.append(NO_FEATURES._replace(peaks=peaks))
     return joined(found), busiest
 
 

@@ -146,3 +146,25 @@ def test_progress_is_shown_on_request(capsys):
     assert not capsys.readouterr().err
     run(progress=True)
     assert "evolve: 100%" in capsys.readouterr().err
+
+
+def test_a_thread_that_cannot_start_is_not_missed(monkeypatch):
+    def refuse(thread):
+        raise RuntimeError("can't start new thread")
+
+    options = {"x": period(40_000), "t": [0, 1e-7], "workers": 2}
+    wanted = run(**options)
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    sol = run(**options)
+    assert np.array_equal(sol.u, wanted.u) and "It ran on 1 thread" in sol.message
+
+
+def test_a_matrix_that_cannot_be_had_ends_only_a_run_that_needs_it(monkeypatch):
+    def refuse(*_):
+        raise pdisc.InputError("It is too large.")
+
+    monkeypatch.setattr("pdisc._evolution.steppers.runge_kutta.require_memory", refuse)
+    sol = run(x=period(256))
+    assert sol.u[-1] == pytest.approx(sol.u[0] / np.e, abs=1e-8) and "were not tried" in sol.message
+    with pytest.raises(pdisc.InputError, match="too large"):
+        run(x=period(256), step=0.1)

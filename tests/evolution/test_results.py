@@ -89,3 +89,68 @@ def test_xarray_has_the_moving_mesh_as_a_coordinate():
     assert array.dims == ("unknown", "t", "node") and np.array_equal(array.x, sol.x)
     assert np.array_equal(array.sel(unknown="h", t=1), sol["h"][1])
     assert tangent().to_xarray().sel(x=1) == pytest.approx(np.tan(1))
+
+
+def string():
+    x, data = np.linspace(1, 0, 41), {"θ": "sin(pi*x)", "θ_t": 0}
+    options = {"boundary": 0, "parameters": {"c": 1 + x}, "group": None}
+    return pdisc.evolve("θ_tt = (c*θ_x)_x", x, [0, 0.3], data, **options)
+
+
+def packet():
+    options = {"parameters": {"a": 1j}, "group": None}
+    return pdisc.evolve("q_t = a*q_xx", period(32), [0, -1], "exp(i*x)", **options)
+
+
+def to_accuracy():
+    options = {"boundary": 0, "accuracy": 1e-6, "group": None}
+    return pdisc.evolve("u_t = u_xx", [0, 0.3, 1], [0, 0.1], "sin(pi*x)", **options)
+
+
+def plane():
+    axes = {"x": period(8), "y": period(12)}
+    return pdisc.evolve("u_t = u_xx + u_yy", axes, [0, 1], "sin(x)*cos(y)", group=None)
+
+
+@pytest.mark.parametrize("solve", [string, packet, to_accuracy, plane])
+def test_results_of_the_third_format_come_back_whole(solve, tmp_path):
+    sol = solve()
+    sol.save(tmp_path / "run.npz")
+    assert np.load(tmp_path / "run.npz")["format_version"] == 3
+    places = dict.fromkeys(sol.nodes, (0.21, 0.5))
+    for back in (pdisc.load(tmp_path / "run.npz"), pickle.loads(pickle.dumps(sol))):
+        assert repr(back) == repr(sol) and np.array_equal(back.u, sol.u)
+        assert all(np.array_equal(back.nodes[axis], sol.nodes[axis]) for axis in sol.nodes)
+        assert np.array_equal(back.resample(places), sol.resample(places))
+        assert np.array_equal(back.error_estimate(), sol.error_estimate())
+    assert sol.error_estimate().shape == sol.u.shape and sol.error_estimate().max() < 1e-3
+    assert sol.to_xarray().shape == sol.u.shape
+
+
+def test_a_greek_name_goes_to_netcdf(tmp_path):
+    import xarray
+
+    string().to_xarray().to_netcdf(tmp_path / "run.nc", engine="scipy")
+    back = xarray.load_dataarray(tmp_path / "run.nc", engine="scipy")
+    assert back.name == "theta" and np.array_equal(back, string().u)
+
+
+@pytest.mark.parametrize(
+    ("equation", "initial"),
+    [(BURGERS, "3 + sin(x)"), ("u_tt = nu*u_xx - sin(u)", {"u": "sin(x)", "u_t": 1})],
+)
+def test_a_result_is_continued_without_loss(equation, initial):
+    def run(t, data):
+        return pdisc.evolve(equation, period(128), t, data, parameters=NU, step=0.01)
+
+    whole, first = run([0, 1, 2], initial), pickle.loads(pickle.dumps(run([0, 1], initial)))
+    second = run([1, 2], first)
+    assert second.u == pytest.approx(whole.u[1:], abs=1e-12)
+    assert second.x == pytest.approx(whole.x[1:], abs=1e-12)
+    with pytest.raises(pdisc.InputError, match="t must start at 1"):
+        run([0, 2], first)
+
+
+def test_a_result_is_continued_on_another_mesh():
+    sol = pdisc.evolve(BURGERS, period(200), [2, 3], burgers(), parameters=NU)
+    assert sol.u[-1] == pytest.approx(3 + cole_hopf(sol.x[-1] - 9, 3), abs=5e-5)

@@ -1,5 +1,6 @@
 """Solving commutes with the group, under the control of the steps too."""
 
+import contextlib
 from dataclasses import replace
 
 import numpy as np
@@ -159,3 +160,51 @@ def test_the_group_found_holds_the_boost():
 def test_a_group_that_cannot_be_used_says_why(equation, action, cause):
     with pytest.raises(pdisc.InputError, match=cause):
         pdisc.evolve(equation, period(32), [0, 1], "sin(x)", group=pdisc.PseudoGroup(action))
+
+
+def test_the_message_names_what_is_left_out():
+    sol = pdisc.evolve(BURGERS, period(32), [0, 0.1], "sin(x)", parameters={"nu": 1})
+    assert "t^2 d/dt" in sol.message and "would lose their period" in sol.message
+    assert "left out" not in pdisc.evolve(KDV, period(32), [0, 0.1], "sin(x)").message
+
+
+def test_a_jump_in_time_gives_no_false_symmetry():
+    sol = pdisc.evolve("u_t + u*u_x = u_xx/10 - u + heaviside(t - 1)", period(32), [0, 3], 0)
+    assert sol.u[-1] == pytest.approx(1 - np.exp(-2), abs=1e-5)
+
+
+@few
+@given(shifts)
+def test_a_boost_with_a_flux_or_a_constraint(v):
+    def element(x, t, u, *others):
+        return x + v * t, t, u + v, *others
+
+    assert defect("u_t + (u^2/2 - abs(u_x)*u_x/9 - u_x/5)_x = 0", element, "sin(x)") < 1e-11
+    ions = ["u_t + u*u_x + f_x = 0", "n_t + (n*u)_x = 0", "f_xx = exp(f) - n"]
+    assert defect(ions, element, {"u": 0, "n": "1 + sin(x)/5"}) < 1e-11
+
+
+@pytest.mark.parametrize(
+    ("equation", "initial", "boundary", "end"),
+    [
+        ("u_t + u_x = u_xx - u", "sin(pi*x)", "0", 0.1),
+        ("u_t + u*u_x = u_xx/10", "-x", "-x", 1000),
+        pytest.param("u_t = (x*u)_x + u_xx", "1 - x^2", "1", 30, marks=pytest.mark.slow),
+    ],
+)
+def test_a_group_that_was_found_makes_nothing_worse(equation, initial, boundary, end):
+    x = np.linspace(-1, 1, 65)
+    found, standard = (
+        pdisc.evolve(equation, x, [0, end], initial, boundary=boundary, group=group)
+        for group in ("auto", None)
+    )
+    assert found.u == pytest.approx(standard.u, abs=1e-4) and found.steps <= 2 * standard.steps
+
+
+def test_running_out_of_time_chooses_no_group():
+    def run():
+        return pdisc.evolve("u_t + u*u_x = u_xx/7", period(32), [0, 2], "10 + sin(x)/9")
+
+    with contextlib.suppress(pdisc.UndecidedError), pdisc.theory.time_limit(1e-6):
+        run()
+    assert run().x[-1, 0] == pytest.approx(20)

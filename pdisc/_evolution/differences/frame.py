@@ -261,12 +261,11 @@ def _velocities(form: Rates, group: PseudoGroup) -> Iterator[Expr]:
     The first serves if the group is linear in u with factors free of x, for then the linearized
     equation transforms like the equation. It divides by nothing that the equation does not.
     """
-    speeds = [
-        -differentiate(form.by_product_rule(rate), form.jet(a, 1))
-        for a, rate in enumerate(form.rates)
-        if not form.constrained[a]
-    ]
-    yield NormalForm().tidy(sum(speeds) / len(speeds))
+    rows = [a for a, is_constrained in enumerate(form.constrained) if not is_constrained]
+    yield NormalForm().tidy(-sympy.Add(*(form.slopes[a].get((a, 1), 0) for a in rows)) / len(rows))
+    if form.has_fluxes:
+        speeds = (differentiate(form.by_product_rule(form.rates[a]), form.jet(a, 1)) for a in rows)
+        yield NormalForm().tidy(-sympy.Add(*speeds) / len(rows))
     image = chart_of(group).definition.formulas[form.x.name]
     at_rest = -image.diff(form.t) / image.diff(form.x)
     yield NormalForm().tidy(substitute(at_rest, group.moving_frame().parameters))

@@ -38,7 +38,6 @@ from pdisc._runtime.errors import InputError
 
 from ..inputs.formulas import values_of
 from ..inputs.walls import Walls
-from ..levels import one_level
 from ..loop.stepper import WIDEST_HALO, Kind, Row, Scalar, Source
 from ..problem import InitialValueProblem
 from .fluxes import Stencils, cell, cells_in, tangents
@@ -46,7 +45,7 @@ from .frame import OFFSETS, Motion
 from .geometry import CELLS, CLOCK, GOAL, LEFT, NODE, NOW, SCALARS, Geometry
 from .ghosts import Closure, Wall
 from .rates import Rates, opaque_brackets, rate_of_call
-from .stencils import centred, difference, largest_symbol, reach
+from .stencils import centred, difference, extension, largest_symbol, reach
 
 _FACTOR = line_constant(Scalar.FACTOR.value)
 _NUMBER = cell(Source.FIXED, Row.NUMBERS)
@@ -145,9 +144,10 @@ class Graphs:
         rows[Row.NUMBERS], rows[Row.WRAPPED_NUMBERS] = numbers, wrapped
         for row, values in enumerate(problem.coefficient_rows(time), Row.COEFFICIENTS):
             rows[row] = values[wrapped.clip(0, cells)]
-            if (beyond := (wrapped < 0) | (wrapped > cells)).any():
-                level = one_level([np.arange(cells + 1.0)], values, False, self.order + 2)
-                rows[row, beyond] = level.at(0, [numbers[beyond].astype(float)])[0]
+            if not periodic and ghosts > 1:  # by the polynomial through the nearest nodes
+                _, weights = extension(min(self.order + 1, cells), (), 0, ghosts - 1)
+                rows[row, ghosts - 2 :: -1] = weights @ values[: weights.shape[1]]
+                rows[row, 1 - ghosts :] = weights @ values[::-1][: weights.shape[1]]
         return rows
 
     def along_mesh(self, expr: Expr, number: Value = _NUMBER) -> Value:

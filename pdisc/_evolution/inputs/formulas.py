@@ -33,11 +33,16 @@ def as_written(formula: Formula, declared: Collection[str] = ()) -> Expr:
     return to_sympy(formula, functions=True, declared=declared, allow_complex=True)
 
 
-def stored_formula(text: str) -> Expr:
+def stored_formula(text: str, parameters: Collection[str] = ()) -> Expr:
+    """A parameter from SymPy may have any name, even one that text cannot spell."""
+    odd = sorted((name for name in parameters if not name.isidentifier()), key=len, reverse=True)
+    stand_ins = {Symbol(f"oddname{number}"): Symbol(name) for number, name in enumerate(odd)}
+    for stand_in, symbol in stand_ins.items():
+        text = text.replace(symbol.name, stand_in.name)
     try:
-        return from_stored(text)
+        return substitute(from_stored(text), stand_ins)
     except InputError:  # it is complex, or calls a function of the user's
-        return as_written(text)
+        return substitute(as_written(text), stand_ins)
 
 
 def hashable(formulas: Formulas, argument: str = "equation") -> tuple[Formula, ...]:

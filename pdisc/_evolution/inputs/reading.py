@@ -34,7 +34,14 @@ from ..equation import Clues, Roles, System, real_equations, roles_in, system_of
 from ..levels import Levels, points_for
 from ..problem import InitialValueProblem
 from .data import Given, Parameters, Sampler, from_levels, rising, sorted_parameters
-from .formulas import as_written, hashable, positive_number, special_values, values_of
+from .formulas import (
+    as_written,
+    hashable,
+    positive_number,
+    special_values,
+    stored_formula,
+    values_of,
+)
 from .walls import Boundary, walls_of, written_walls
 
 if TYPE_CHECKING:
@@ -133,7 +140,9 @@ def read_problem(
         raise InputError(f"step={step!r} is so small that the run would never end.")
     record = {
         "solver": "evolve",
-        "equations": _texts(formulas, given.names),
+        "equations": _texts(
+            formulas if system.equations.parts else system.equations.exprs, given.names
+        ),
         "dependent": roles.unknowns,
         "independent": roles.variables,
         "parameters": {n: v for n, v in given.numbers.items() if isinstance(v, float)},
@@ -167,6 +176,11 @@ def reposed(
     numbers = {
         name: complex(*parts) for name, parts in record.get("complex_parameters", {}).items()
     }
+    if isinstance(record["boundary"], dict):
+        boundary = {
+            side: [stored_formula(text, record["parameters"]) for text in texts]
+            for side, texts in record["boundary"].items()
+        }
     reading = read_problem(
         equations,
         dict(zip(roles.variables, map(rising, nodes), strict=False)),

@@ -32,8 +32,7 @@ def refined_to(
     while cells < _MOST_CELLS and 2 * cells * rows * len(problem.t) < _MOST_KEPT_VALUES:
         cells, tol = 2 * cells, min(tol / 3, max(1e-4 * min(changes[-1], 0.01), accuracy / 16))
         finer = problem.with_cells([cells], tol=tol)
-        most = min(_MOST_WORK / (cells * rows), 20 * latest.steps + 2000)
-        earlier, latest = latest, solve(finer, most_steps=most)
+        earlier, latest = latest, solve(finer, most_steps=_MOST_WORK / (cells * rows))
         if latest.failure and latest.failure.cause == TOO_MANY_STEPS:
             break
         if latest.failure or earlier.failure:

@@ -87,7 +87,8 @@ def _coarser_meshes(levels: Levels, cells: Sequence[int]) -> Iterator[list[int]]
         ):
             yield [count // factor for count in cells]
             break
-    yield [count // 2 if count >= 8 else count for count in cells]
+    if min(cells) >= 8:
+        yield [count // 2 for count in cells]
 
 
 def _bends(level: Values, distance: int) -> bool:

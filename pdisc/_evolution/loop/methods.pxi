@@ -63,6 +63,7 @@ cdef class Methods(Sweeper):
     # From rest, the relative error does not fall with the step. So a row is not judged until this
     # time, which is a moment after it was last seen at rest.
     cdef double *unjudged_until
+    cdef double *coming  # each row's largest rate at the goal, if the level stayed as it is
     cdef double *lab  # the level as the user sees it
     cdef object callback  # a Python function of the time, which renews what callables give
     cdef public object error  # what that raised
@@ -141,6 +142,7 @@ cdef class Methods(Sweeper):
                     rise = level[a * self.pitch] - self.levels[<int>STATE][a * self.pitch]
                     spread = fabs(sums[3 * a + 2] - sums[3 * a + 1] ** 2 / self.count)
                     allowed += self.tol**2 * spread
+                    size += self.coming[a] * self.constants[<int>FACTOR]
                     allowed += self.count * ((self.tol * rise) ** 2 + (ROUNDING * size) ** 2)
             if self.rate_of[block] >= 0:  # near rest, u_t matters only by what it does to u
                 allowed += self.allowed[self.rate_of[block]] / self.duration**2

@@ -90,10 +90,11 @@ cdef class Stepper(Methods):
     """`layout` is a `runge_kutta.Layout`. Load the lines and set the fixed rows before a step."""
 
     cdef bint framed, entered, stiff, has_constraints, constraints_are_linear, is_consistent
+    cdef bint is_forced
     cdef public bint may_be_implicit
     cdef double end, fixed_step, stiffening, lost_shift
     cdef double step, radius  # in the user's time, so that they pass from one frame to the next
-    cdef double pace
+    cdef double pace, previewed
     cdef Py_ssize_t depths, bound_count
     cdef Py_ssize_t *bound_places  # the row and the column of each bound
     cdef double *powers
@@ -126,6 +127,8 @@ cdef class Stepper(Methods):
         self.bound_places = self.copied([k for place in layout.bounds for k in place])
         self.ranges = <double *>self.allocate(unknowns)
         self.unjudged_until = <double *>self.allocate(unknowns)
+        self.coming = <double *>self.allocate(unknowns)
+        self.is_forced, self.previewed = layout.is_forced, INFINITY
         self.earlier = <double *>self.allocate(unknowns)
         self.inherited = <double *>self.allocate(unknowns)
         self.allowed = <double *>self.allocate(self.block_count)
@@ -349,7 +352,18 @@ cdef class Stepper(Methods):
         self.constants[<int>DAMPING] = self.radius / self.pace
         if self.fixed_step:
             return self.fixed_attempt(goal)
+        if self.is_forced and goal != self.previewed and whole < INFINITY:
+            self.preview(goal, whole)
         return self.controlled_attempt(goal, whole)
+
+    cdef void preview(self, double goal, double whole) noexcept nogil:
+        """A pulse begins with the rounding of its formula, which no step can follow from rest."""
+        cdef Py_ssize_t a
+        self.previewed = goal
+        self.fill(self.levels[<int>STATE], whole)
+        self.sweep(LOOK, LARGEST)
+        for a in range(self.unknowns):
+            self.coming[a] = self.results[4 * a + 3] if isfinite(self.results[4 * a + 3]) else 0
 
     cdef Status fixed_attempt(self, double goal) noexcept nogil:
         """Equal steps from one kept time to the next, no longer than was asked."""

@@ -61,6 +61,7 @@ class Layout(NamedTuple):
     rate_of: tuple[int, ...]
     constrained: tuple[bool, ...]
     constraints_are_linear: bool
+    is_forced: bool  # by something that varies in time
     depths: int
     bounds: tuple[tuple[int, int], ...]
 
@@ -79,6 +80,7 @@ def _layout(graphs: Graphs) -> Layout:
         rate_of=tuple(earlier[block] for block in range(len(earlier))),
         constrained=form.constrained,
         constraints_are_linear=form.constraints_are_linear,
+        is_forced=bool(graphs.walls) or any(rate.has(form.t) for rate in form.rates),
         depths=len(graphs.stencils.depths),
         bounds=tuple(graphs.bounds),
     )
@@ -253,7 +255,7 @@ class RungeKutta:
         if status == Status.NOT_FINITE and not loop.steps:
             return InputError(
                 f"The equation is not finite on the initial data near {self.graphs.form.x} = "
-                f"{loop.busiest:.6g}, or a wall's value is not."
+                f"{loop.busiest:.6g}, or a wall's condition is not finite or has no solution."
             )
         time = self.direction * loop.sound_time if status == Status.NOT_FINITE else self.time
         faults = loop.first_stage_at_fault()
