@@ -32,7 +32,7 @@ _WRONG_BETWEEN = 0.5  # between the kept times, where an error may yet decay
 _WRONG_AT_A_SHOCK = 0.02
 _ROUGH = 0.01  # the sawtooth's share of the range; a jump has over 10%
 _COARSE_TOL, _FINE_TOL = 1e-4, 1e-7
-_FEWEST_CELLS = 64  # of a mesh that is coarser by more than half
+_FEWEST_CELLS = 32  # of a mesh that is coarser by more than half
 _MOST_CELLS_TO_SPARE = 5000  # beyond these, a mesh is not doubled again for a narrow peak
 
 
