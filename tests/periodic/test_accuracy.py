@@ -79,6 +79,13 @@ def test_chaos_is_confessed():
     assert not found.success
 
 
+@pytest.mark.slow
+def test_a_shock_is_confessed():
+    with pytest.warns(pdisc.AccuracyWarning, match="not reached"):
+        found = pdisc.evolve("u_t + u*u_x = 0", box(8), [0, 1.1], "sin(x)", accuracy=1e-4)
+    assert not found.success
+
+
 def test_a_diffusion_with_a_varying_factor_goes_to_differences():
     found = pdisc.evolve(
         "u_t = (u^2)_xx", box(8), [0, 0.1], "2 + sin(x)", accuracy=1e-4, group=None

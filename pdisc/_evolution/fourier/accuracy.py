@@ -34,13 +34,20 @@ from .symbolic.split import NotForFourier, split_of
 # nodes in all.
 _FIRST_LOOK = {1: 1125, 2: 135, 3: 45}
 _MOST_NODES = {1: 2**14, 2: 2**18, 3: 2**20}
-
 _MOST_STEPS = 3e6
 
 _TAIL = 10  # the top quarter of the modes, over the accuracy; what lies beyond is far smaller
+_UNRESOLVED = 0.01  # a tail at which a run on the finest mesh is given up
 _LEAST_TOL = 1e-15
 _UNRELATED = 0.05  # a difference between runs that tells nothing of how fast they converge
 _ROUNDING, _NUDGE = 2e-15, 5e-16
+
+
+class _Search(NamedTuple):
+    problem: InitialValueProblem
+    accuracy: float
+    limit: float  # of the tail, beyond which a run starts again
+    most_nodes: float
 
 
 class _Run(NamedTuple):
@@ -70,18 +77,26 @@ def suits_fourier(problem: InitialValueProblem) -> bool:
 def solve_to(problem: InitialValueProblem, accuracy: float) -> tuple[Outcome, float]:
     """The last run, on its own nodes, and the estimate of its whole error."""
     problem = replace(problem, order="spectral", step=None)
+    try:
+        return _until_two_agree(problem, accuracy)
+    except _TooCoarse:  # even on the finest mesh, as at a shock; so show what a quick run gives
+        quick = problem.with_cells([_FIRST_LOOK[len(problem.axes)]] * len(problem.axes), tol=1e-4)
+    return drive(quick, ExponentialStepper(prepared(quick)), most_steps=_MOST_STEPS), math.inf
+
+
+def _until_two_agree(problem: InitialValueProblem, accuracy: float) -> tuple[Outcome, float]:
     most, limit = _most_nodes(problem), max(_TAIL * accuracy, 1e-13)
     counts, rough_data = _counts_for_the_data(problem, limit, most)
-    watched = math.inf if rough_data.any() else limit
-    run = _resolved_run(problem, counts, min(accuracy, 1e-4), 0, watched, most)
+    search = _Search(problem, accuracy, math.inf if rough_data.any() else limit, most)
+    run = _resolved_run(search, counts, min(accuracy, 1e-4), 0)
     changes, reached = list[float](), math.inf
     while True:
         is_rough = rough_data | (run.tails > limit)
         counts = _next_counts(run, is_rough, changes, accuracy)
         if math.prod(counts) > 2 * most:
-            return run.outcome, reached if changes else max(run.tails.max(), limit)
+            return run.outcome, reached
         tol = max(run.tol * _gain(changes, bool(is_rough.any()), accuracy), _LEAST_TOL)
-        last, run = run, _resolved_run(problem, counts, tol, run.number + 1, watched, most)
+        last, run = run, _resolved_run(search, counts, tol, run.number + 1)
         if run.outcome.failure and run.outcome.failure.cause == TOO_MANY_STEPS:
             return last.outcome, reached
         if run.outcome.failure and last.outcome.failure:
@@ -215,32 +230,29 @@ class _Watched(ExponentialStepper):
         self.nudge = 0.0
 
 
-def _resolved_run(
-    problem: InitialValueProblem,
-    counts: list[int],
-    tol: float,
-    number: int,
-    limit: float,
-    most: float,
-) -> _Run:
+def _resolved_run(search: _Search, counts: list[int], tol: float, number: int) -> _Run:
+    """Start again on more nodes, as often as the tail passes its limit."""
     furthest = 0.0
     while True:
-        trial = problem.with_cells(counts, tol=tol)
+        trial = search.problem.with_cells(counts, tol=tol)
+        is_finest = math.prod(counts) * 1.5 ** len(counts) > search.most_nodes
         stepper = _Watched(prepared(trial))
         stepper.fewest_steps = math.ceil(1.6**number)  # for kept times that lie closer than steps
-        stepper.nudge = _NUDGE * (-1) ** number
-        stepper.limit = limit if math.prod(counts) * 1.5 ** len(counts) <= most else math.inf
+        stepper.nudge = min(_NUDGE, search.accuracy / 2000) * (-1) ** number
+        stepper.limit = max(search.limit, _UNRESOLVED if is_finest else 0)
         try:
             outcome = drive(trial, stepper, most_steps=_MOST_STEPS)
             tails = stepper.tails + np.zeros(len(counts))
             return _Run(outcome, counts, tol, number, tails, float(np.max(stepper.sizes)))
         except _TooCoarse:
-            counts = _enlarged(counts, np.where(stepper.tails > limit / 100, 1.5, 1))
-            # Steps at their limit of stability fill the highest modes too, and sooner if finer.
-            if (progress := abs(stepper.time - problem.t[0])) <= furthest:
-                tol = min(tol, max(tol / 30, limit / 1e4, _LEAST_TOL))
-            furthest = max(progress, furthest)
-            del stepper
+            if is_finest:
+                raise
+        counts = _enlarged(counts, np.where(stepper.tails > search.limit / 100, 1.5, 1))
+        # Steps at their limit of stability fill the highest modes too, and sooner if finer.
+        if (progress := abs(stepper.time - trial.t[0])) < 0.9 * furthest:
+            tol = min(tol, max(tol / 30, search.limit / 1e4, _LEAST_TOL))
+        furthest = max(progress, furthest)
+        del stepper  # before the next one needs its memory
 
 
 def _change(problem: InitialValueProblem, old: _Run, new: _Run, accuracy: float) -> float:

@@ -18,7 +18,7 @@ from sympy import Symbol
 
 from pdisc._formula.symbolic import names
 from pdisc._jit.compiler import Code, compile_line
-from pdisc._kernels import instruction_set
+from pdisc._native import kernels
 from pdisc._runtime.arrays import Floats
 from pdisc._runtime.machine import usable_cores
 
@@ -57,7 +57,7 @@ class Space:
         parameters = [problem.parameters[name] for name in self.products.parameters]
         self.constants = np.array([0, 1 / self.mesh.nodes, *parameters, *self.slopes.values()])
         self._codes: list[Code] = [
-            compile_line(self.products.line(chosen, tuple(self.slopes)), instruction_set())
+            compile_line(self.products.line(chosen, tuple(self.slopes)), kernels.instruction_set())
             for chosen in self._rounds
         ]
         if any(code.holds_gil for code in self._codes):
