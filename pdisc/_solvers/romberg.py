@@ -27,9 +27,7 @@ _FAR_OFF = 0.01  # a mesh with such an error is no measure of the solution's siz
 _ALL_ROUNDING = 1e-11  # of the largest unknown
 _FINE_CELLS = 400  # along a side
 _MAGNIFIED_ROUNDING = 5e-15  # in the data and the coefficients, with a margin
-# A small change may be luck, and the more easily the fewer nodes there are to agree at.
-_FEW_NODES = 64
-_LARGEST_GAIN = 30  # that is then believed of one mesh more
+_LARGEST_GAIN = 30  # that is believed of one mesh more, where a small change may be luck
 
 
 class _Choice(NamedTuple):
@@ -45,13 +43,20 @@ class Table:
     """The kept values on the latest meshes, and the best extrapolation from them.
 
     Unless the problem `is_smooth`, its error need be no series in the step. A result then counts as
-    no better than its distance from those of the two meshes before.
+    no better than its distance from those of the two meshes before. It `may_be_lucky` if few
+    numbers need to agree: few nodes are kept, or all the error comes from one narrow feature.
     """
 
     def __init__(
-        self, order: int, first_nodes: int, starts_from_zero: NDArray[np.bool_], *, is_smooth: bool
+        self,
+        order: int,
+        first_nodes: int,
+        starts_from_zero: NDArray[np.bool_],
+        *,
+        is_smooth: bool,
+        may_be_lucky: bool,
     ) -> None:
-        self.order, self.is_smooth = order, is_smooth
+        self.order, self.is_smooth, self.may_be_lucky = order, is_smooth, may_be_lucky
         self.first_cells = math.sqrt(first_nodes)  # along a side
         self.starts_from_zero = starts_from_zero  # by problem and unknown
         self.is_zero: NDArray[np.bool_] | bool = False
@@ -125,17 +130,14 @@ class Table:
             return [shift(meshes_ago) for meshes_ago in (1, 2)[: len(self.earlier)]]
         if any(self.slow[-2:]):
             return [shift(1)]
-        if self._has_few_nodes() or self.history[0] > _FAR_OFF:
+        if self.may_be_lucky or self.history[0] > _FAR_OFF:
             return [shift(1) / _LARGEST_GAIN]
         return []
 
     def _is_erratic(self) -> bool:
         """Whether two meshes may well agree by chance."""
         began_far_off = any(change > _FAR_OFF for change in self.history[:1])
-        return not self.is_smooth or (began_far_off and self._has_few_nodes())
-
-    def _has_few_nodes(self) -> bool:
-        return (self.shape[2] - 1) * (self.shape[3] - 1) < _FEW_NODES
+        return not self.is_smooth or (began_far_off and self.may_be_lucky)
 
     def _largest(self, changes: Floats) -> list[float]:
         """Of each row of weights, over the nodes where the finest mesh has a value."""
@@ -190,7 +192,7 @@ class Table:
         if self._is_erratic():
             return gaps > 2 or tol == math.inf
         if gaps < 2:
-            return self.error <= tol / _LARGEST_GAIN ** (2 if self._has_few_nodes() else 1)
+            return self.error <= tol / _LARGEST_GAIN ** (2 if self.may_be_lucky else 1)
         # The second term of the series is about the square of the first.
         return gaps > 2 or self.history[0] ** 2 <= 100 * tol
 

@@ -29,6 +29,7 @@ from pdisc._runtime.machine import require_memory
 from .romberg import Table
 
 _LEAST_CELLS = 16  # along a side of the first mesh
+_FEW_CELLS = 64  # that are kept, at which two meshes may agree by chance
 _MOST_NANOSECONDS = 3e8  # of estimated work for one mesh, once three are done
 _POINTS = 8  # through which sampled data are interpolated
 _LINEAR_RESPONSE = 1e-6  # a smaller change is the same whichever way the data are moved
@@ -59,11 +60,12 @@ def refine(
             "x[1] - x[0] and y[1] - y[0], not as numbers or parameters."
         )
     require_memory(math.prod(problem.kept_shape), 7, "With tol=, keep fewer nodes with every=.")
-    (base, are_data_smooth), kept = _first_mesh(problem, functions, tol), problem.kept_coordinates()
-    is_smooth = are_data_smooth and not problem.scheme.has_switches
-    x_edge, y_edge = problem.corner_edges()
-    starts_from_zero = np.logical_not(x_edge.any(axis=-1) | y_edge.any(axis=-1))
-    table = Table(order, len(base[0]) * len(base[1]), starts_from_zero, is_smooth=is_smooth)
+    plain = [subdivided(s, -(-_LEAST_CELLS // (len(s) - 1))) for s in (problem.x, problem.y)]
+    base, kept = (
+        _first_mesh(problem, plain[0], plain[1], functions, tol),
+        problem.kept_coordinates(),
+    )
+    table = _table_for(problem, order, plain, base)
     breakdowns, data_errors = 0, None
     for parts in _cuts(order):
         mesh = subdivided(base[0], parts), subdivided(base[1], parts)
@@ -102,12 +104,23 @@ def refine(
     )
 
 
-def _first_mesh(problem: Problem, functions: EdgeFunctions, tol: float) -> tuple[Mesh, bool]:
-    """The user's mesh, cut if it is tiny, with the nodes that the data need.
+def _table_for(problem: Problem, order: int, plain: list[Floats], base: Mesh) -> Table:
+    """An empty table, for a `base` mesh that is the `plain` one with the nodes that data need."""
+    x_edge, y_edge = problem.corner_edges()
+    kept_cells = math.prod(len(nodes) - 1 for nodes in problem.kept)
+    return Table(
+        order,
+        len(base[0]) * len(base[1]),
+        starts_from_zero=np.logical_not(x_edge.any(axis=-1) | y_edge.any(axis=-1)),
+        is_smooth=all(map(is_resolved, plain, base)) and not problem.scheme.has_switches,
+        may_be_lucky=kept_cells < _FEW_CELLS or sum(map(len, base)) > sum(map(len, plain)),
+    )
 
-    The second result is whether the data are smooth.
-    """
-    x, y = (subdivided(s, -(-_LEAST_CELLS // (len(s) - 1))) for s in (problem.x, problem.y))
+
+def _first_mesh(
+    problem: Problem, x: Floats, y: Floats, functions: EdgeFunctions, tol: float
+) -> Mesh:
+    """A mesh with the nodes added that the data need."""
     lacking, rows = partial(lacking_for_tolerance, tol=tol), math.prod(problem.kept_shape[:-2])
     found = [
         lacking_for_coefficient(coefficient, x, y, lacking)
@@ -117,8 +130,7 @@ def _first_mesh(problem: Problem, functions: EdgeFunctions, tol: float) -> tuple
     for extras, name, nodes in zip(extra, corner_nodes(problem), (x, y), strict=True):
         if name in functions and rows:
             extras.append(lacking(nodes, functions[name], rows))
-    mesh = joined(x, extra[0]), joined(y, extra[1])
-    return mesh, is_resolved(x, mesh[0]) and is_resolved(y, mesh[1])
+    return joined(x, extra[0]), joined(y, extra[1])
 
 
 def _errors_of_data(
