@@ -3,14 +3,15 @@
 For `evolve`, in the order in which they act:
 
 ============  ===========================================================================
-equation.py   reads u_t = F
-walls.py      reads the conditions at walls, and makes ghost values of them
-problem.py    reads the other arguments
-frozen.py     freezes the coefficients, to see whether the problem is well posed
-symmetry.py   from a group to the frame's formulas and the velocity of the mesh
-loop/         compiles all that, and runs it in a time loop that knows no equation
-derived.py    instead of that loop: Newton's method on a Derivation's own equations
+inputs/       reads the arguments, to a `problem` that holds an `equation`
+methods.py    chooses a stepper for it
+differences/  space in one dimension, with its frame and walls; loop/ is its compiled loop
+fourier/      periodic space in up to three, with its frame and its compiled loop
+steppers/     methods in time: Runge-Kutta, exponential, or a Derivation's own equations
+driver.py     leads a stepper to the kept times, and through the `switches` of formulas
+judge/        checks the run by others, or refines it to an accuracy
+results.py    what the user gets, from the `levels`; `storing` and `moving` serve it
 ============  ===========================================================================
 
-`solve_ode` has its own parts in ode/. Both use generators.py and results.py.
+`solve_ode` has its own parts in ode/. Both use generators.py, switches.py and results.py.
 """
