@@ -199,7 +199,7 @@ def test_with_that_term_as_a_flux_it_has():
                 "v_t + u*v_x + v*v_y + p_y = (v_xx + v_yy)/10",
                 "u_x + v_y = 0",
             ),
-            {"u": "sin(x)*cos(y)", "v": "-cos(x)*sin(y)"},
+            {"u": "sin(x)*cos(2*y)/2", "v": "-cos(x)*sin(2*y)/4"},
             {"x": "t^3"},
         ),
     ],
@@ -212,3 +212,10 @@ def test_other_schemes_in_a_box(equation, initial, drift):
     other = pdisc.evolve(equation, axes, t, initial, drift=drift)
     assert residual(scheme, sol) < 1e-13
     assert np.abs(sol.resample(axes) - other.resample(axes)).max() < 0.03
+
+
+@slow
+def test_a_complex_scheme_takes_complex_data():
+    scheme, t = derived("i*q_t + q_xx + abs(q)^2*q = 0"), np.linspace(0, 0.2, 11)
+    sol = run(scheme, 64, t, "2*exp(i*x)", check=True)
+    assert np.abs(sol["q"] - 2 * np.exp(1j * (sol.x + 3 * t[:, None]))).max() < 5e-3

@@ -10,11 +10,15 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from sympy import Expr, Function, Symbol
 
 from pdisc._derive.derivation import Derivation
-from pdisc._formula.equations import Equations, read_equations
+from pdisc._formula.equations import read_equations
+from pdisc._formula.names import jet_symbol
+from pdisc._formula.symbolic import substitute
 from pdisc._runtime.arrays import Floats
 from pdisc._runtime.errors import InputError
+from pdisc.theory._complex import parts_among
 from pdisc.theory._inside import chart_of
 
 from ..driver import NO_CONVERGENCE, STEP_VANISHED, Report, Roughness, Stuck
@@ -30,7 +34,7 @@ _MARGIN = 8  # levels, which is more than the differences of a group's functions
 _LEAST_DEFECT = 1e-9  # that is not rounding
 
 
-def differential_equations(derivation: Derivation, group: object) -> Equations:
+def differential_equations(derivation: Derivation, group: object) -> tuple[Expr, ...]:
     is_own = group is derivation.group or group is derivation.action.group
     if not is_own and not (isinstance(group, str) and group == "auto"):
         raise InputError("A Derivation brings its own group: leave group= out.")
@@ -38,14 +42,28 @@ def differential_equations(derivation: Derivation, group: object) -> Equations:
 
 
 @lru_cache(maxsize=16)
-def _equations(derivation: Derivation) -> Equations:
+def _equations(derivation: Derivation) -> tuple[Expr, ...]:
+    """The parts of a complex unknown or parameter are written as such, since the data are whole."""
     group = derivation.action.group
-    return read_equations(
+    real = read_equations(
         list(derivation.steps[0][1]),
         dependent=group.dependent,
         independent=group.independent,
         allow_complex=False,
     )
+    parts = {
+        part: (name, Function(taking))
+        for name, pair in parts_among((*real.dependent, *real.parameters)).items()
+        for part, taking in zip(pair, ("re", "im"), strict=True)
+    }
+    at_a_node = (0,) * len(real.independent)
+    leaves = {**{Symbol(name): (name, at_a_node) for name in real.parameters}, **real.jets()}
+    whole = {
+        leaf: parts[name][1](jet_symbol(parts[name][0], orders, real.independent))
+        for leaf, (name, orders) in leaves.items()
+        if name in parts
+    }
+    return tuple(substitute(expr, whole) for expr in real.exprs)
 
 
 def start(problem: InitialValueProblem) -> DerivedSteps:
@@ -118,13 +136,33 @@ class DerivedSteps:
         span = self.last_step
         with np.errstate(all="ignore"):
             self.newton.null_modes = null_modes(self.newton, self.now, self._even(self.time, span))
-            # An unknown with no derivative in time gets its first values from a very short step.
             orders = problem.system.time_orders
             if tied := [row for row, name in enumerate(scheme.unknowns) if not orders[name]]:
-                new = self.newton.step(self.now, self._even(self.time, 1e-5 * span), tied)
-                if new is None:
-                    raise InputError(f"The scheme does not determine {scheme.unknowns[tied[0]]}.")
-                self.now[tied] = new[tied]
+                self._meet_the_constraints(tied)
+
+    def _meet_the_constraints(self, tied: list[int]) -> None:
+        """Unknowns with no derivative in time get their first values from a very short step.
+
+        A constraint is met by the mean of two levels. So where the data meet it only in the limit,
+        even the shortest step changes them, and that mean takes their place.
+        """
+
+        def after(share: float) -> Floats:
+            new = self.newton.step(self.now, self._even(self.time, share * self.last_step), tied)
+            if new is None:
+                name = self.problem.system.unknowns[tied[0]]
+                raise InputError(f"The scheme does not determine the first values of {name}.")
+            return new
+
+        free = [row for row in range(len(self.problem.system.unknowns)) if row not in tied]
+        short, shorter = after(1e-4), after(1e-5)
+        changes = [np.abs(level[free] - self.now[free]).max() for level in (short, shorter)]
+        if changes[1] > changes[0] / 2 + 1e-12 * np.abs(self.now[free]).max():
+            self.now[free] = (self.now[free] + shorter[free]) / 2
+            shorter = after(1e-5)
+            moved = f"{changes[1] / 2:.1e}"
+            self.notes += (f"The data were changed by {moved}, to meet the scheme's constraint.",)
+        self.now[tied] = shorter[tied]
 
     def _even(self, time: float, span: float) -> Times:
         return {level: time + level * span for level in self.levels}

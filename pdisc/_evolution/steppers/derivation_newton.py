@@ -132,8 +132,10 @@ class Newton:
             sizes = np.abs(unknown).reshape(len(unknown), -1).max(axis=1)
             changes = np.abs(change).reshape(len(unknown), -1).max(axis=1)
             size = (changes / (sizes + 1e-300)).max()
-            # A row may be nothing but the rounding of the others.
-            is_rounding = np.all(changes < 1e-9 * sizes + 1e-14 * sizes.max())
+            # A row may be nothing but the rounding of the others, which a very short step divides.
+            is_rounding = np.all(
+                changes < (1e-9 * sizes + 1e-14 * sizes.max()) * (1e5 if tied else 1)
+            )
             if size < 1e-14 or (fresh and size > last / 2 and is_rounding):
                 if modes and first and not tied:
                     self._note_defect(residual, first, 1e-14 * self._largest_slope * sizes.max())
