@@ -189,6 +189,9 @@ class Table:
     def _is_confirmed(self, tol: float) -> bool:
         """Whether there are enough meshes to show that the table converges."""
         gaps = len(self.history)
+        # Meshes that do not resolve a layer can agree, since they all miss it.
+        if gaps > 1 and self.history[0] > _FAR_OFF and self.history[-2] > 1000 * tol:
+            return False
         if self._is_erratic():
             return gaps > 2 or tol == math.inf
         if gaps < 2:
