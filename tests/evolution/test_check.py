@@ -66,6 +66,12 @@ def test_a_phase_that_is_off_by_whole_turns_on_every_mesh():
             run("u_t + u_x = 0", x, [0, end], "sin(x)", order=2)
 
 
+@pytest.mark.parametrize("place", [0.3, 0.4, 0.57, 0.7])
+def test_a_jump_on_a_node_is_no_peak(place):
+    options = {"boundary": "x", "parameters": {"a": place}}
+    assert run("u_t = ((1 + 9*heaviside(x - a))*u_x)_x", UNIT, [0, 1], "x", **options).success
+
+
 def test_a_layer_at_a_wall_that_is_soon_resolved_brings_no_warning():
     x = np.linspace(-5, 5, 65)
     sol = run("u_t = ((1.01 + tanh(x))*u_x)_x", x, [0, 100], 1, boundary=0)

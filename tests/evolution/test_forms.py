@@ -6,6 +6,7 @@ import sympy
 from equation_forms import FORMS
 from evolution_cases import period
 from numpy import cosh, exp, pi, sin
+from scipy.integrate import trapezoid
 
 import pdisc
 
@@ -65,6 +66,17 @@ def test_the_product_rule_does_not_keep_the_mean():
     ]
     as_flux, by_rule = (abs(sol.u[-1, 1:].mean() - 2) for sol in runs)
     assert as_flux < 1e-14 and by_rule > 1e-7
+
+
+@pytest.mark.parametrize("order", [4, *(pytest.param(order, marks=slow) for order in (2, 6, 8))])
+def test_nothing_leaks_through_a_wall(order):
+    """Keller and Segel's cells gather at one wall, in a spike that any leak would feed."""
+    walls = dict.fromkeys(("left", "right"), ("n_x = 0", "c_x = 0"))
+    equations, x = ["n_t = n_xx - (n*c_x)_x", "c_xx - c + n = 0"], np.linspace(0, 1, 101)
+    options = {"boundary": walls, "order": order, "group": None}
+    sol = pdisc.evolve(equations, x, [0, 100, 1e4], "15 + cos(pi*x)", **options)
+    assert sol["n"][2] == pytest.approx(sol["n"][1], rel=1e-8)
+    assert trapezoid(sol["n"][2], x) == pytest.approx(15, abs=2e-3 if order == 2 else 1e-4)
 
 
 def test_a_front_leaves_a_wall():

@@ -81,7 +81,8 @@ def _changes_of_ghosts(graphs: Graphs, closure: Closure) -> list[Value]:
 
 @lru_cache(maxsize=256)
 def nodes_needed(graphs: Graphs, closure: Closure) -> int:
-    offsets = [value.label[1][2] for value in cells_in(graphs.ghosts(closure))]
+    cells = [value.label[1] for value in cells_in(graphs.at_walls(closure))]
+    offsets = [offset for source, _, offset, _ in cells if source == 0]
     return 3 + max(max(offsets), -1 - min(offsets))
 
 

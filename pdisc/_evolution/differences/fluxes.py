@@ -31,7 +31,7 @@ from pdisc._jit.lowering import Lowering
 
 from ..loop.stepper import Row, Source
 from .rates import Rates, outer_brackets
-from .stencils import difference, difference_between, reach, staggered
+from .stencils import centred, difference, difference_between, reach, staggered
 
 # The fourth difference of D, over what it could be for values of that size. Between these two, the
 # order falls to 2. A sine wave reaches the first at 10 nodes to a wavelength.
@@ -95,9 +95,7 @@ class Stencils:
 
     def _bracket(self, bracket: sympy.Derivative, place: int, order: int) -> Value:
         """Terms such as u^2 get the difference that u_x has, so that a boost changes them alike."""
-        terms = sympy.Add.make_args(bracket.expr)
-        odd = [term for term in terms if not place % 2 and self._depth(term) % 2]
-        between, at_nodes = sympy.Add(*odd), sympy.Add(*(t for t in terms if t not in odd))
+        between, at_nodes = (sympy.S.Zero, bracket.expr) if place % 2 else self._split(bracket.expr)
         total = ZERO
         if at_nodes != 0:
             flux = self.floored(at_nodes)
@@ -109,6 +107,29 @@ class Stencils:
             # At and beyond a wall, a flux such as u/x need not have a value.
             smooth = self.value(self.form.by_product_rule(bracket), place, order)
             return where(abs(total) < float("inf"), total, smooth)
+        return total
+
+    def _split(self, flux: Expr) -> tuple[Expr, Expr]:
+        """The terms that are taken between the nodes, and the others."""
+        terms = sympy.Add.make_args(flux)
+        odd = [term for term in terms if self._depth(term) % 2]
+        return sympy.Add(*odd), sympy.Add(*(term for term in terms if term not in odd))
+
+    def passing(self, term: Expr, place: int) -> Value:
+        """For a bracket or a derivative, what passes between two nodes: it is their difference."""
+        if term.is_Derivative:
+            (between, at_nodes), k = self._split(term.expr), 1
+        else:
+            row, k = self.form.jets_in(term)[term]
+            between, at_nodes = sympy.S.Zero, self.form.jet(row, 0)
+        total, weights = self._flux(between, place, self.order), centred(k, self.order)
+        for j in range(len(weights)):
+            right, left = (
+                self.value(self.floored(at_nodes), place + s * (2 * j + 1)) for s in (1, -1)
+            )
+            total += (right + left if k % 2 else right - left) * (
+                self.per_spacing(k - 1) * sum(weights[j:])
+            )
         return total
 
     def _flux(self, expr: Expr, place: int, order: int) -> Value:
@@ -178,6 +199,8 @@ def tangents(outputs: list[Value], constant: set[Value]) -> list[Value]:
     changes = {
         value: cell(1, *value.label[1][1:]) for value in cells_in(outputs) if not value.label[1][0]
     }
+    # The source LEAKS holds their changes, once the line GHOST_TANGENT has run.
+    changes |= {value: value for value in cells_in(outputs) if value.label[1][0] == Source.LEAKS}
     for step in in_order(outputs, changes):
         moving = [arg for arg in dict.fromkeys(step.args) if arg in changes]
         if not moving or step in constant or step.op in CONDITIONS:

@@ -69,12 +69,11 @@ class Wall:
         # Odd derivatives lose more: they carry a sawtooth away from the wall, and carry it fast.
         lost = max([form.order - 1 if form.order % 2 else 0, *(k for _, k in self.freed)])
         self.degree = max(closure.order + lost - 1, form.order)
+        self.guesses: set[Value] = set()  # Newton's last, whose own slopes do not matter
+        self.amounts = self._meet_conditions()
 
-    def ghosts(self, guesses: set[Value]) -> list[Value]:
-        """For each row, its values at the wall and at `halo - 1` nodes beyond.
-
-        Adds Newton's last guesses to the set. The slopes of the result do not depend on theirs.
-        """
+    def _meet_conditions(self) -> dict[Jet, Value]:
+        """The freed coefficients."""
         amounts = dict.fromkeys(self.freed, ZERO)
         is_linear = not any(self.form.jets_in(*slopes.values()) for slopes in self.slopes)
         for a, k in self.freed:
@@ -82,17 +81,33 @@ class Wall:
                 amounts[a, k] = self.inner(a, 1) - self.inner(a, 0)
         for step in range(1 if is_linear else _NEWTON_STEPS):
             if step == _NEWTON_STEPS - 1:
-                guesses.update(amounts.values())
+                self.guesses.update(amounts.values())
             changes = self._newton_step(amounts)
             amounts = {jet: amounts[jet] - changes[jet] for jet in amounts}
         for a, k in () if is_linear else self.freed:
             size = abs(amounts[a, k]) + abs(self.inner(a, 0))
             amounts[a, k] += where(abs(changes[a, k]) <= 1e-7 * size, ZERO, NAN)
-        return [
-            self.inner(row, 0) + _dot(*self._fit(row, amounts, 1, ghost))
-            for row in range(len(self.form.rows))
-            for ghost in range(self.halo)
-        ]
+        return amounts
+
+    def ghosts(self, row: int) -> list[Value]:
+        """The values at the wall and at `halo - 1` nodes beyond."""
+        fits = (self._fit(row, self.amounts, 1, ghost) for ghost in range(self.halo))
+        return [self.inner(row, 0) + _dot(*fit) for fit in fits]
+
+    def value(self, expr: Expr) -> Value:
+        """A formula in the jets, on the polynomials at the wall."""
+        jets = {
+            symbol: self._jet(at, self.amounts) for symbol, at in self.form.jets_in(expr).items()
+        }
+        return Lowering({**self.leaves, **jets})(expr)
+
+    def _jet(self, jet: Jet, amounts: Mapping[Jet, Value]) -> Value:
+        row, k = jet
+        coefficient = _dot(*self._fit(row, amounts, 0, k))
+        return coefficient * self._per_coefficient(k) if k else self.inner(row, 0) + coefficient
+
+    def _per_coefficient(self, order: int) -> Value:
+        return math.factorial(order) / math.prod([self.inward] * order, start=ONE)
 
     def _fit(
         self, row: int, amounts: Mapping[Jet, Value], table: int, entry: int
@@ -110,9 +125,8 @@ class Wall:
     def _newton_step(self, amounts: Mapping[Jet, Value]) -> dict[Jet, Value]:
         values, changes_with = {}, {}
         for symbol, (row, k) in self.jets.items():
-            scale = math.factorial(k) / math.prod([self.inward] * k, start=ONE)
-            weights, vector = self._fit(row, amounts, 0, k)
-            values[symbol] = (ZERO if k else self.inner(row, 0)) + _dot(weights, vector) * scale
+            values[symbol] = self._jet((row, k), amounts)
+            scale, weights = self._per_coefficient(k), self._fit(row, amounts, 0, k)[0]
             own = [jet for jet in amounts if jet[0] == row]
             changes_with[symbol] = {j: scale * float(w) for j, w in zip(own, weights, strict=False)}
         lower, rows = Lowering({**self.leaves, **values}), {}

@@ -2,7 +2,7 @@
 
 =============  ================================================================================
 TIMES          the frame's time until GOAL; its pace, the user's time and the mesh at CLOCK
-GHOSTS         the values at and beyond the left wall, and then the right one
+GHOSTS         the values at and beyond the left wall, and the right one; then any leaks
 ENTER, LEAVE   the level in the frame, and back from it
 VELOCITY       the velocity at each node, and with a frame its moment and its square
 NEWTON         better parameters for the frame, and how far the present ones miss
@@ -44,6 +44,7 @@ from .fluxes import Stencils, cell, cells_in, tangents
 from .frame import OFFSETS, Motion
 from .geometry import CELLS, CLOCK, GOAL, LEFT, NODE, NOW, SCALARS, Geometry
 from .ghosts import Closure, Wall
+from .leaks import flux_of, leak
 from .rates import Rates, opaque_brackets, rate_of_call
 from .stencils import centred, difference, extension, largest_symbol, reach
 
@@ -99,6 +100,12 @@ class Graphs:
             self.stencils.value(form.rates[a] + self.carried[a]) + self._averaging(a)
             for a in self.rows
         ]
+        self.leaking = [[flux_of(form, a, side) for a in self.rows] for side in self.conditions]
+        if motion.images or not any(map(any, self.leaking)):
+            self.leaking = []
+        for a in self.rows:
+            if any(side[a] for side in self.leaking):
+                self.rates[a] += cell(Source.LEAKS, a)
         self.sawtooth_reach = reach(max(1, form.order), order) + 1
         self.reach = max(_reach_of(self.rates), self.sawtooth_reach - 1)
         velocity = [] if motion.velocity is None else self.velocity()
@@ -111,7 +118,7 @@ class Graphs:
                 f"which is more than {WIDEST_HALO}. Lower the order."
             )
         self.guesses: set[Value] = set()
-        self.ghosts = cache(self._ghosts)
+        self.at_walls = cache(self._at_walls)
 
     def signed(self, value: Value) -> Value:
         return value if self.form.direction > 0 else -value
@@ -182,9 +189,16 @@ class Graphs:
                     total += mean * (cell(0, b, j) - cell(0, b, -j)) * size
         return total
 
-    def _ghosts(self, closure: Closure) -> list[Value]:
-        return [
-            value for side in (0, 1) for value in self._wall(side, closure).ghosts(self.guesses)
+    def ghosts(self, closure: Closure) -> list[Value]:
+        return self.at_walls(closure)[: 2 * len(self.rows) * self.halo]
+
+    def _at_walls(self, closure: Closure) -> list[Value]:
+        walls = [self._wall(side, closure) for side in (0, 1)]
+        self.guesses |= walls[0].guesses | walls[1].guesses
+        return [value for wall in walls for a in self.rows for value in wall.ghosts(a)] + [
+            leak(self.stencils, walls[side], side, terms, self.guesses) if terms else ZERO
+            for side, fluxes in enumerate(self.leaking)
+            for terms in fluxes
         ]
 
     def _wall(self, side: int, closure: Closure) -> Wall:
@@ -201,10 +215,13 @@ class Graphs:
             form.x: self.lower(substitute(geometry.place, {NODE: side * CELLS})),
             form.t: self.lower(geometry.time),
         }
-        for jet, (number, order) in form.coefficients_in(*conditions).items():
+        for jet, (_, order) in form.coefficients_in(*conditions).items():
             if order:
                 raise InputError(f"A wall's condition has {jet}: give that parameter as a formula.")
-            at_wall[jet] = cell(Source.FIXED, Row.COEFFICIENTS + number, side - 1, bool(side))
+        for number, name in enumerate(form.system.coefficients):
+            at_wall[Symbol(name)] = cell(
+                Source.FIXED, Row.COEFFICIENTS + number, side - 1, bool(side)
+            )
         return Wall(
             form,
             [substitute(condition, in_frame) for condition in conditions],
@@ -267,7 +284,7 @@ class Graphs:
         if not self.form.has_constraints:
             lines |= self._last_stages(rises, checked)
         if self.walls:
-            lines[Kind.GHOSTS] = self.ghosts(closure)
+            lines[Kind.GHOSTS] = self.at_walls(closure)
         if motion.velocity is not None:
             lines[Kind.VELOCITY] = self.velocity()
         if motion.images:
@@ -303,7 +320,7 @@ class Graphs:
             Kind.MEASURE: self._measures([cell(1, a) for a in self.rows], 0),
         }
         if self.walls:
-            lines[Kind.GHOST_TANGENT] = tangents(self.ghosts(closure), self.guesses)
+            lines[Kind.GHOST_TANGENT] = tangents(self.at_walls(closure), self.guesses)
         return lines
 
     def _look(self) -> list[Value]:

@@ -52,9 +52,9 @@ class Axis(NamedTuple):
                 for side in (-1, 1)
             ]
         below = np.floor(numbers).clip(0, self.cells - 1)
-        return [
-            self.at((below + j).clip(at_walls, self.cells - at_walls) / self.cells) for j in (0, 1)
-        ]
+        # A little beyond the nodes, so that a jump on one has both of its values.
+        corners = (below - 1e-9, below + 1 + 1e-9)
+        return [self.at(c.clip(at_walls, self.cells - at_walls) / self.cells) for c in corners]
 
 
 class Hidden(NamedTuple):

@@ -10,6 +10,7 @@ cdef enum:  # the levels
     CHANGE
     PRODUCT
     LAB
+    LEAKED
 
 cdef enum:
     STAGES = 6
@@ -53,7 +54,7 @@ cdef inline void substitute(const double *factors, const int *pivots, Py_ssize_t
 
 @cython.no_gc_clear
 cdef class Methods(Sweeper):
-    cdef bint periodic, is_exacting
+    cdef bint periodic, has_leaks, is_exacting
     cdef Py_ssize_t halo, block_count
     cdef Py_ssize_t *block_of  # rows that the group mixes are measured together
     cdef Py_ssize_t *rate_of  # for a block such as that of u_t, the block of u; else -1
@@ -104,6 +105,9 @@ cdef class Methods(Sweeper):
                 else:
                     row[-1 - k] = self.results[a * self.halo + k]
                     row[self.count + k] = self.results[(self.unknowns + a) * self.halo + k]
+            if self.has_leaks:
+                row, k = self.levels[<int>LEAKED] + a * self.pitch, 2 * self.unknowns * self.halo + a
+                row[0], row[self.count - 1] = self.results[k], self.results[k + self.unknowns]
 
     cdef void call_back(self, double time) noexcept:
         try:

@@ -15,7 +15,7 @@ Scalar = IntEnum(
     "Scalar",
     "NOW LEFT SPACING CELLS GOAL CLOCK FACTOR DRIFT DAMPING FIRST SECOND MEAN SLOPE SCALARS",
 )
-Source = IntEnum("Source", "FIXED")
+Source = IntEnum("Source", "FIXED LEAKS")
 Row = IntEnum("Row", "NUMBERS WRAPPED_NUMBERS COEFFICIENTS")
 Status = IntEnum(
     "Status",

@@ -56,8 +56,9 @@ cdef enum:  # the outputs of TIMES
 
 cpdef enum Source:
     FIXED = 6  # the sources before it are levels
+    LEAKS  # what is added to each rate at the first and the last node
 
-cpdef enum Row:  # of that source
+cpdef enum Row:  # of the source FIXED
     NUMBERS  # of the nodes
     WRAPPED_NUMBERS  # the same, but within the period
     COEFFICIENTS  # the first of them
@@ -117,6 +118,7 @@ cdef class Stepper(Methods):
                          workers)
         self.tol, self.fixed_step, self.stiffening = max(tol, ROUNDING), step, stiffening
         self.is_exacting = tol < SMALL_TOL and not step
+        self.has_leaks, self.sources[<int>LEAKS] = layout.has_leaks, self.levels[<int>LEAKED]
         self.callback, self.asked_time = callback, INFINITY
         self.block_of = self.copied(layout.block_of)
         self.rate_of, self.block_count = self.copied(layout.rate_of), len(layout.rate_of)

@@ -26,7 +26,7 @@ cdef extern from "threads.h" nogil:
 cdef enum:
     BLOCK = 1024  # nodes; a sum is taken block by block, so that threads do not change it
     PADDING = 48  # beyond each end of a row: ghost values, and the lanes past the last node
-    LEVELS = 11
+    LEVELS = 12
 
 cdef enum Reduction:  # what becomes of a line's outputs
     STORED
@@ -74,7 +74,7 @@ cdef class Sweeper:
     cdef Routine[KINDS] routines
     cdef double *constants
     cdef double *levels[LEVELS]
-    cdef const double *sources[FIXED + 1]
+    cdef const double *sources[LEAKS + 1]
     cdef double *targets[2]
     cdef double *results  # of the last sum, maximum or scalar line
     cdef Py_ssize_t *places  # the nodes of the maxima

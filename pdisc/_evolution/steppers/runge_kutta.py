@@ -55,6 +55,7 @@ class Layout(NamedTuple):
 
     periodic: bool
     framed: bool
+    has_leaks: bool
     halo: int
     fixed_rows: int
     block_of: tuple[int, ...]
@@ -74,6 +75,7 @@ def _layout(graphs: Graphs) -> Layout:
     return Layout(
         periodic=graphs.walls is None,
         framed=bool(graphs.motion.images),
+        has_leaks=bool(graphs.leaking),
         halo=graphs.halo,
         fixed_rows=Row.COEFFICIENTS + len(form.system.coefficients),
         block_of=block_of,
