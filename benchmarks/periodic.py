@@ -36,9 +36,9 @@ FLOW = [
 ]
 SOLITONS = "12*(3 + 4*cosh(2*x - 8*t) + cosh(4*x - 64*t))/(3*cosh(x - 28*t) + cosh(3*x - 36*t))^2"
 # The fewest nodes and steps, to within a tenth, at which the solitons err by 1e-9 of their height.
-NODES = {"own": 448, "peer": 448, "differences": 2048}
+NODES = {"own": 432, "peer": 432, "differences": 1792}
 STEPS = {"own": 2000, "peer": 3200}
-TOL = 5e-12
+TOL = 8e-12
 
 
 def job(dimensions: int, n: int) -> dict:
@@ -147,7 +147,7 @@ def floors_table() -> Iterator[list[str]]:
         for library in libraries():
             stepper = stepper_of(job(dimensions, n), library)
             idle = stepper_of(job(dimensions, n), library)
-            space, kinds = idle.space, (Action.FFTW, Action.PYTHON)
+            space, kinds = idle.space, (Action.PLANNED, Action.PYTHON)
             sweeps = [
                 sweep._replace(calls=[call for call in sweep.calls if call.action in kinds])
                 for sweep in idle._step.sweeps

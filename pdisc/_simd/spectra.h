@@ -41,8 +41,9 @@ static inline __attribute__((always_inline)) void add_inline(double *target, con
                     SHUFFLED(c[p], 0, 0, 2, 2) * z[p] + SHUFFLED(c[p], 1, 1, 3, 3) * TURNED(z[p]);
             } else if (term->kind >= TIMES_REAL) {
                 const pair_t *c = (const pair_t *)(term->table + first);
-                const pair_t spread[PAIRS] = {SHUFFLED(c[0], 0, 0, 1, 1), SHUFFLED(c[0], 2, 2, 3, 3),
-                                              SHUFFLED(c[1], 0, 0, 1, 1), SHUFFLED(c[1], 2, 2, 3, 3)};
+                const pair_t spread[PAIRS] = {
+                    SHUFFLED(c[0], 0, 0, 1, 1), SHUFFLED(c[0], 2, 2, 3, 3),
+                    SHUFFLED(c[1], 0, 0, 1, 1), SHUFFLED(c[1], 2, 2, 3, 3)};
                 if (term->kind == TIMES_REAL) {
                     EACH_PAIR sum[p] += spread[p] * z[p];
                 } else {
@@ -87,6 +88,50 @@ static double weighted_squares(const double *z, const double *weights, ptrdiff_t
     for (int i = 0; i < MODES_AT_ONCE; i++)
         total += sums[i];
     return total;
+}
+
+/* Two real slabs a and b are transformed at once, as a + ib. Of theirs, only the modes up to half
+ * the last axis are stored, and the others are the conjugates of those opposite. */
+typedef struct {
+    ptrdiff_t pairs, rows, length, pitch; /* the last in modes, from one slab to the next */
+} pairing_t;
+
+typedef double complex_t __attribute__((vector_size(16), may_alias));
+#define TIMES_I(z) ((complex_t){-(z)[1], (z)[0]})
+#define CONJUGATE(z) ((z) * (complex_t){1, -1})
+
+static inline __attribute__((always_inline)) void pair_up(const pairing_t *of, complex_t *slabs,
+                                                          complex_t *paired, int joining)
+{
+    const ptrdiff_t rows = of->rows, n = of->length, half = n / 2;
+    for (ptrdiff_t pair = 0; pair < of->pairs; pair++, paired += rows * n)
+        for (ptrdiff_t row = 0; row < rows; row++) {
+            complex_t *a = slabs + 2 * pair * of->pitch + row * (half + 1), *b = a + of->pitch;
+            complex_t *z = paired + row * n, *opposite = paired + (row ? rows - row : 0) * n;
+            for (ptrdiff_t k = 0; k <= half; k++) {
+                if (joining) {
+                    const complex_t first = a[k], second = TIMES_I(b[k]);
+                    z[k] = first + second;
+                    if (0 < k && k < n - half)
+                        opposite[n - k] = CONJUGATE(first - second);
+                } else {
+                    const complex_t here = 0.5 * z[k];
+                    const complex_t there = 0.5 * CONJUGATE(opposite[k ? n - k : 0]);
+                    a[k] = here + there;
+                    b[k] = TIMES_I(there - here);
+                }
+            }
+        }
+}
+
+static void join_slabs(void *pairing, double *slabs, double *paired)
+{
+    pair_up(pairing, (complex_t *)slabs, (complex_t *)paired, 1);
+}
+
+static void part_slabs(void *pairing, double *paired, double *slabs)
+{
+    pair_up(pairing, (complex_t *)slabs, (complex_t *)paired, 0);
 }
 
 #endif

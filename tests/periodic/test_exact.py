@@ -144,6 +144,13 @@ def test_a_coefficient_that_varies_in_space_and_time(coefficient):
     assert error(pdisc.evolve(equation, box(16, 8), [0, 1], exact, **options), "u", exact) < 1e-7
 
 
+def test_a_coefficient_on_a_mesh_whose_slabs_are_paired():
+    exact = "exp(-t)*sin(x + 2*y)"
+    equation = f"u_t = (2 + sin(x)*cos(y))*u_xx + (1 + sin(x)*cos(y))*{exact}"
+    found = pdisc.evolve(equation, box(10, 16), [0, 1], exact, tol=1e-9, **PLAIN)
+    assert error(found, "u", exact) < 1e-8
+
+
 def test_a_constraint_is_solved_for_its_unknown_before_it_is_used():
     equations = ["r_t + (u^2)_x = sin(2*x)", "r*u = (2 + cos(x))*sin(x)"]
     found = pdisc.evolve(equations, box(8), [0, 1], {"r": "2 + cos(x)"}, **PLAIN)

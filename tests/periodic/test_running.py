@@ -33,7 +33,9 @@ def library(request, monkeypatch):
         monkeypatch.setattr(transforms, "_pocketfft", lambda: None)
 
 
-@pytest.mark.parametrize("cells", [(9001,), (64,), (131, 150), (8, 7), (35, 30, 27)])
+@pytest.mark.parametrize(
+    "cells", [(9001,), (64,), (131, 150), (8, 7), (35, 30, 27), (70, 128), (22, 15, 32)]
+)
 def test_each_library_on_meshes_of_one_block_and_of_many(library, cells):
     phase = " + ".join("xyz"[: len(cells)])
     exact = f"exp(-t)*sin({phase})"
@@ -45,7 +47,7 @@ def test_each_library_on_meshes_of_one_block_and_of_many(library, cells):
 
 
 def test_threads_do_not_change_a_bit(library):
-    one, three = (flow((160, 165), (0, 0.01), step=0.005, workers=n) for n in (1, 3))
+    one, three = (flow((200, 128), (0, 0.01), step=0.005, workers=n) for n in (1, 3))
     assert np.array_equal(one.u, three.u)
 
 

@@ -6,6 +6,8 @@ one, and is then shared: a field is the same for all workers, and scratch for al
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Callable, Iterable, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple, TypeAlias
@@ -16,6 +18,9 @@ from numpy.typing import NDArray
 from .loop import Action
 
 Array: TypeAlias = NDArray[Any]
+
+_PAGE, _LINE = 4096, 64  # bytes
+_offsets = itertools.cycle(range(0, 11 * _PAGE, 11 * _LINE))
 
 
 class Kind(IntEnum):
@@ -36,11 +41,14 @@ class Table(NamedTuple):
 
     @classmethod
     def of(cls, multipliers: Array) -> Table:
+        kind, values = Kind.COMPLEX, multipliers
         if not multipliers.imag.any():
-            return cls(Kind.REAL, np.ascontiguousarray(multipliers.real))
-        if not multipliers.real.any():
-            return cls(Kind.IMAGINARY, np.ascontiguousarray(multipliers.imag))
-        return cls(Kind.COMPLEX, multipliers)
+            kind, values = Kind.REAL, multipliers.real
+        elif not multipliers.real.any():
+            kind, values = Kind.IMAGINARY, multipliers.imag
+        table = cls(kind, aligned_zeros(values.shape, values.dtype.type))
+        table.values[...] = values
+        return table
 
     def times(self, spectrum: Array | complex) -> Any:
         if self.kind < Kind.REAL:
@@ -83,8 +91,11 @@ def squares(target: Array, spectrum: Array, weights: Array) -> Call:
 
 
 def aligned_zeros(shape: Sequence[int], dtype: type = complex) -> Array:
-    """Zeros that begin on a cache line, so that no vector lies across two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
-    start = -raw.ctypes.data % 64
+    """Zeros that begin on a cache line, each time on another one of a page.
+
+    Many arrays are read side by side. If all began alike, they would evict each other.
+    """
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + _PAGE, np.uint8)
+    start = (next(_offsets) - raw.ctypes.data) % _PAGE
     return raw[start : start + size].view(dtype).reshape(shape)

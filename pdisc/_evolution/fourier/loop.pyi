@@ -5,11 +5,14 @@ from pdisc._runtime.arrays import Floats
 
 from .calls import Sweep
 
+JOIN_SLABS: int
+PART_SLABS: int
+
 class Action(IntEnum):
     ADD = 0
     SQUARES = 1
     LINE = 2
-    FFTW = 3
+    PLANNED = 3
     PYTHON = 4
 
 class Measure(IntEnum):

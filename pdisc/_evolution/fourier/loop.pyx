@@ -26,6 +26,8 @@ cdef extern from "spectra.h" nogil:
         const double *spectrum
     void add_terms(double *target, const term_t *terms, ptrdiff_t count, ptrdiff_t modes)
     double weighted_squares(const double *z, const double *weights, ptrdiff_t modes)
+    void join_slabs(void *pairing, double *slabs, double *paired)
+    void part_slabs(void *pairing, double *paired, double *slabs)
 
 cdef extern from "threads.h" nogil:
     """
@@ -40,11 +42,13 @@ cdef extern from "threads.h" nogil:
 
 ctypedef void (*execute_fn)(void *plan, double *source, double *target) noexcept nogil
 
+JOIN_SLABS, PART_SLABS = <size_t>join_slabs, <size_t>part_slabs
+
 cpdef enum Action:
     ADD
     SQUARES
     LINE
-    FFTW
+    PLANNED  # a function in C of a plan, a source and a target
     PYTHON
 
 cpdef enum Measure:  # mean squares over a step, for each row
@@ -152,7 +156,7 @@ cdef class Program:
             line.count, line.constants = call.length, &self.constants[0]
             line.inputs, line.outputs = <const double **>rows, rows + call.source_count
             (<line_fn>call.function)(&line)
-        elif call.action == FFTW:
+        elif call.action == PLANNED:
             (<execute_fn>call.function)(call.plan, source, target)
         else:
             self.make_in_python(number, worker, block)

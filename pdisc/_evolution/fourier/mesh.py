@@ -19,7 +19,7 @@ from pdisc._runtime.arrays import Floats
 
 from ..differences.stencils import centred
 from .calls import Array
-from .transforms import fftw
+from .transforms import fftw, gains_by_pairs
 
 _MODES_AT_ONCE = 8  # as in _simd/spectra.h
 _BLOCK_FOR_FFTW, _BLOCK_FOR_SCIPY = 2048, 8192  # modes; a call into Python should last longer
@@ -53,8 +53,10 @@ class Mesh:
         self.width = multiple * math.ceil(width / multiple)
         self.blocks = math.ceil(self.lines / self.width)
         self.shape = self.blocks, self.width * self.line
-        self.slab_blocks = min(self.line, math.ceil(self.nodes / (2 * wanted)))
-        self.height = math.ceil(self.line / self.slab_blocks)
+        # A block of slabs is `height` of them, whose values are stored `together` node by node.
+        self.together = 2 if self.line % 2 == 0 and gains_by_pairs(counts[-1]) else 1
+        height = self.line / math.ceil(self.nodes / (2 * wanted))
+        self.height = self.together * math.ceil(height / self.together)
         self.slab_blocks = math.ceil(self.line / self.height)
 
     @cached_property

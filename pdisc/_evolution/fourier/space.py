@@ -29,7 +29,7 @@ from .mesh import Mesh, one_period
 from .operators import Operators, applied
 from .products import computed, products_of
 from .symbolic.split import NotForFourier
-from .transforms import transform
+from .transforms import paired_transform, transform
 
 Fields: TypeAlias = Mapping[int, Array]  # a spectrum for each evolving row, as calls take them
 
@@ -102,7 +102,7 @@ class Space:
         slabs = halves[:, :, : mesh.lines]
         self._slabs = slabs.reshape(-1, 1, mesh.slab_blocks, mesh.height, *mesh.slab_modes)
         on_nodes = aligned_zeros(
-            (jets + count, self.workers, 1, (size + _OVERRUN) // 8 * 8 + 8), float
+            (jets + count + 1, self.workers, 1, (size + _OVERRUN) // 8 * 8 + 8), float
         )
         self._on_nodes = on_nodes[..., :size].reshape(-1, self.workers, 1, mesh.height, *mesh.slab)
         self._fixed = np.zeros((len(self.products.fixed), mesh.slab_blocks * size + _OVERRUN))
@@ -165,11 +165,16 @@ class Space:
                         whole.derivative(orders[:-1]) * whole.spectrum(known[jet])
                     )
         values = computed(list(self.products.fixed), known)
-        for field, own in zip(self._known_fields().values(), values, strict=True):
-            field[...] = own
+        for field, own in zip(self._fixed_by_slabs(), values, strict=True):
+            field[...] = np.broadcast_to(own, mesh.counts).reshape(field.shape)
+
+    def _fixed_by_slabs(self) -> Floats:
+        mesh, fields = self.mesh, self._fixed[:, : self.mesh.nodes]
+        shape = len(fields), mesh.line // mesh.together, *mesh.slab, mesh.together
+        return np.moveaxis(fields.reshape(shape), -1, 2)
 
     def _known_fields(self) -> dict[Symbol, Floats]:
-        fields = (field[: self.mesh.nodes].reshape(self.mesh.counts) for field in self._fixed)
+        fields = (field.reshape(self.mesh.counts) for field in self._fixed_by_slabs())
         return dict(zip(self.products.fixed.values(), fields, strict=True))
 
     def _jet(self, jet: Symbol, vectors: Mapping[int, Array]) -> Any:
@@ -243,11 +248,25 @@ class Space:
         inputs, outputs = self._on_nodes[:jets], self._on_nodes[jets : jets + products]
         size = outputs[0, 0].size
         fixed = [field[:-_OVERRUN].reshape(1, -1, size) for field in self._fixed]
-        return [
-            *(transform(*pair, False) for pair in zip(self._slabs, inputs, strict=False)),
-            Call(Action.LINE, [*inputs, *fixed], list(outputs), size, address=code.address),
-            *(transform(*pair, True) for pair in zip(outputs, self._slabs, strict=False)),
-        ]
+        calls = []
+        for modes, values in zip(self._slabs, inputs, strict=False):
+            calls += self._across(modes, values, forward=False)
+        calls.append(
+            Call(Action.LINE, [*inputs, *fixed], list(outputs), size, address=code.address)
+        )
+        for modes, values in zip(self._slabs, outputs, strict=False):
+            calls += self._across(modes, values, forward=True)
+        return calls
+
+    def _across(self, modes: Array, values: Array, forward: bool) -> list[Call]:
+        if self.mesh.together == 1:
+            return [transform(values, modes, True) if forward else transform(modes, values, False)]
+        shape = self.workers, 1, self.mesh.height // 2, *self.mesh.slab
+        scratch, paired = (
+            array.reshape(self.workers, -1).view(complex).reshape(shape)
+            for array in (self._on_nodes[-1], values)
+        )
+        return paired_transform(modes, scratch, paired, forward)
 
     @contextmanager
     def running(self, program: Program) -> Iterator[None]:

@@ -17,7 +17,7 @@ import scipy.fft
 from pdisc._runtime.forking import fork_safe
 
 from .calls import Array, Call
-from .loop import Action
+from .loop import JOIN_SLABS, PART_SLABS, Action
 
 # Plans that FFTW chooses by timing would make the last digits depend on the clock.
 _FFTW_ESTIMATE, _FFTW_DESTROY_INPUT = 64, 1
@@ -34,7 +34,24 @@ def transform(source: Array, target: Array, forward: bool) -> Call:
     strides = ([step // a.itemsize for step in a.strides[2:]] for a in (source, target))
     axes = tuple(zip((source if real is None else real).shape[2:], *strides, strict=True))
     plan = _plan(name, axes, forward)
-    return Call(Action.FFTW, [source], [target], address=plan.execute, plan=plan.handle, keeps=plan)
+    return Call(
+        Action.PLANNED, [source], [target], address=plan.execute, plan=plan.handle, keeps=plan
+    )
+
+
+def gains_by_pairs(length: int) -> bool:
+    """At these lengths FFTW takes half as long for one complex transform as for two real ones."""
+    return fftw() is not None and length in (16, 32, 64, 128, 256, 512)
+
+
+def paired_transform(modes: Array, scratch: Array, values: Array, forward: bool) -> list[Call]:
+    """Between real slabs' `modes` and complex `values`, whose two parts are neighbouring slabs."""
+    pairs, *rows, length = values.shape[2:]
+    sizes = np.array([pairs, *(rows or [1]), length, modes.strides[2] // modes.itemsize], np.intp)
+    pairing = partial(Call, Action.PLANNED, plan=sizes.ctypes.data, keeps=sizes)
+    if forward:
+        return [transform(values, scratch, True), pairing([scratch], [modes], address=PART_SLABS)]
+    return [pairing([modes], [scratch], address=JOIN_SLABS), transform(scratch, values, False)]
 
 
 def library() -> str:
