@@ -8,6 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from sympy import Expr
 
 from pdisc._runtime.arrays import Floats
@@ -83,6 +84,11 @@ class InitialValueProblem:
                 f"The initial values reach {size:.1e}, which is out of range: rescale them."
             )
         return rows
+
+    def has_data(self, first_sizes: Floats) -> NDArray[np.bool_]:
+        """Which of the first quantities start from data that are not zero, and so have a scale."""
+        names = (quantity.name for quantity in self.system.quantities[: len(first_sizes)])
+        return np.array([name in self.system.needs_data for name in names]) & (first_sizes > 0)
 
     @property
     def has_unsteady_coefficients(self) -> bool:

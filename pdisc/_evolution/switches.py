@@ -92,6 +92,10 @@ class _Parts:
         self.constants = {s.name: value for s, value in leaves.items() if value in own}
         self.switches = {step.args[0] for step in own if step.op == "sign"}
         arguments = {arg for step in own if step.op not in _ARITHMETIC for arg in step.args}
+        # A factor such as t - a has its root at a pulse, where its square may be too flat to see.
+        arguments |= {
+            arg for step in own if step.op == "mul" for arg in step.args if arg.op in ("add", "sub")
+        }
         self.arguments = [step for step in own if step in arguments and step.varies]
         searched = [*self.largest, *self.arguments]
         self.noises = dict(zip(searched, noises(searched, [self.variable]), strict=True))
@@ -141,10 +145,9 @@ def _search(
             roots = _zoomed_to_roots(function, samples[changes], samples[changes + 1])
             samples = _with(samples, roots[:, 0], spacing)
             found.append(NO_FEATURES._replace(centres=roots[:, 0]))
-            if argument in parts.switches:  # the times of a step's stages are rounded
-                margin = 2e-15 * np.maximum(np.abs(roots), min(abs(low), abs(high)))
-                margin = np.maximum(margin, 2e-15 * max(abs(low), abs(high)) * (low * high < 0))
-                found.append(NO_FEATURES._replace(jumps=roots + margin * [-1, 1]))
+            if argument in parts.switches:
+                jumps = _widened(roots, function, function_of(parts.noises[argument]), low, high)
+                found.append(NO_FEATURES._replace(jumps=jumps))
     for part in parts.largest:
         function = function_of(part)
         extrema = _extrema(values := function(samples), noise_of(part, samples))
@@ -156,6 +159,23 @@ def _search(
             peaks = np.where(is_better, tops, peaks)
         found.append(NO_FEATURES._replace(peaks=peaks))
     return joined(found), busiest
+
+
+def _widened(
+    roots: Floats,
+    function: Callable[[Floats], Floats],
+    noise: Callable[[Floats], Floats],
+    low: float,
+    high: float,
+) -> Floats:
+    """Beyond the rounding of a stage's time, and to where rounding cannot change the sign."""
+    margin = 2e-15 * np.maximum(np.abs(roots), max(-low, high) if low < 0 < high else 0)
+    for _ in range(8):
+        ends = roots + margin * [-1, 1]
+        if not (is_unsure := np.abs(function(ends)) < 2**-52 * noise(ends)).any():
+            break
+        margin[is_unsure] *= 4
+    return ends
 
 
 def _samples(low: float, high: float, count: int) -> Floats:

@@ -41,6 +41,16 @@ DOUBTFUL = {
         {"boundary": "2*x - 1"},
         "jumps within one cell",
     ),
+    "dose on a wall": (
+        ("u_t = u_xx", UNIT, [0, 1], 1.0 * (UNIT == 0)),
+        {"boundary": {"left": "u_x = 0", "right": "u_x = 0"}},
+        "far off",
+    ),
+    "small unknown": (
+        (["u_t = u_xx", "v_t + v_xxx = 0"], period(32), [0, 10], {"u": 1e20, "v": "sin(3*x)"}),
+        {},
+        "range of v",
+    ),
     "inflow": (
         ("u_t + cos(t)*u_x = 0", UNIT, [0, 2 * pi], "sin(3*x)"),
         {"boundary": {"left": "u = -sin(3*sin(t))"}},
@@ -98,6 +108,8 @@ def test_large_errors_are_warned_of_and_small_ones_are_not(family, seeds):
     [
         ("heaviside(t - 50)*heaviside(50.25 - t)", 0.25),
         ("exp(-((t - 50)/1e-5)^2)", 1e-5 * pi**0.5),
+        ("exp(-((t - 1e-7)/1e-9)^2)", 1e-9 * pi**0.5),
+        ("heaviside(sin(t) - 0.9999)", 32 * np.arccos(0.9999)),
         ("max(0, 1 - 1000*abs(t - 50))", 1e-3),
         ("tanh(1e5*(t - 7)) - tanh(1e5*(t - 7.001))", 2e-3),
     ],

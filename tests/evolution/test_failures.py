@@ -168,3 +168,8 @@ def test_a_matrix_that_cannot_be_had_ends_only_a_run_that_needs_it(monkeypatch):
     assert sol.u[-1] == pytest.approx(sol.u[0] / np.e, abs=1e-8) and "were not tried" in sol.message
     with pytest.raises(pdisc.InputError, match="too large"):
         run(x=period(256), step=0.1)
+
+
+def test_a_thermostat_that_chatters_ends_the_run():
+    with pytest.raises(pdisc.BreakdownError, match="chatters"):
+        run("u_t = u_xx + 10*heaviside(0.5 - u)", np.linspace(0, 1, 33), initial=0, boundary=0)

@@ -32,7 +32,7 @@ UNIT = np.linspace(0, 1, 51)
     ],
 )
 def test_the_order(name, periodic, order):
-    cells = 40 if periodic or order > 4 else 64
+    cells = 40 if periodic else 64
     coarse, fine = (FORMS[name].solved(n, periodic, order=order)[1] for n in (cells, 2 * cells))
     assert np.log2(coarse / fine) > order - (0.3 if periodic else 0.7) or fine < 2e-10
 
@@ -103,6 +103,12 @@ def test_layered_media(conductivity, error):
     sol = pdisc.evolve("u_t = (k*u_x)_x", UNIT, [0, 1e5], "x", **options)
     resistance = np.minimum(UNIT, 0.6) / 1e-3 + np.maximum(UNIT - 0.6, 0) / 1.001
     assert sol.u[-1] == pytest.approx(resistance / resistance[-1], abs=error)
+
+
+def test_a_condition_that_vanishes_at_its_wall_is_dropped():
+    x, walls = 2 * UNIT - 1, dict.fromkeys(("left", "right"), "(1 - x^2)*u_x = 0")
+    sol = pdisc.evolve("u_t = ((1 - x^2)*u_x)_x", x, [0, 1], "x", boundary=walls, group=None)
+    assert sol.u[-1] == pytest.approx(x * exp(-2), abs=1e-5)
 
 
 def test_a_flux_that_is_singular_at_a_wall():

@@ -82,13 +82,15 @@ class Sampler:
             source = as_function(title, source, (*self.nodes, self.time_name), allow_complex=True)
 
         def sample(axes: Sequence[Floats], time: float) -> Values:
-            grid = dict(zip(self.nodes, axes, strict=True))
+            if takes_time:  # it is called at each stage, and the steps see what is not finite
+                timed: Values = source(*np.ix_(*axes), time)
+                return timed
             # A formula may hold the time as well, so an exact solution can be given as it stands.
-            constants = {**self.constants, self.time_name: time}
-            if takes_time:
-                grid, constants = grid | {self.time_name: np.array([time])}, {}
-            values = values_on(title, source, grid, constants, allow_complex=True)
-            return values[..., 0] if takes_time else values
+            grid, constants = (
+                dict(zip(self.nodes, axes, strict=True)),
+                {**self.constants, self.time_name: time},
+            )
+            return values_on(title, source, grid, constants, allow_complex=True)
 
         first = sample(self.axes, self.time)
 

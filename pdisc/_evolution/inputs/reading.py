@@ -42,7 +42,7 @@ from .formulas import (
     stored_formula,
     values_of,
 )
-from .walls import Boundary, walls_of, written_walls
+from .walls import Boundary, walls_of, without_idle_conditions, written_walls
 
 if TYPE_CHECKING:
     from pdisc._derive.derivation import Derivation
@@ -115,6 +115,10 @@ def read_problem(
     if more := {name for name in data if data[name].is_complex} - _complex_quantities(system):
         system, values = _system(formulas, roles, given, fields, unreal | more)
 
+    conditions = None
+    if walls:
+        conditions = walls_of(system, walls.sides, walls.values, tuple(given.numbers))
+        conditions = without_idle_conditions(conditions, (axes[0].item(0), axes[0].item(-1)))
     problem = InitialValueProblem(
         system=system,
         axes=axes,
@@ -122,7 +126,7 @@ def read_problem(
         initial=data,
         parameters=values,
         coefficients=fields,
-        walls=walls_of(system, walls.sides, walls.values, tuple(given.numbers)) if walls else None,
+        walls=conditions,
         wall_functions=[
             (function, name in _complex_quantities(system))
             for name, function in (walls.functions if walls else ())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, TypeAlias
 
@@ -18,6 +18,9 @@ from pdisc._formula.names import looks_like_derivative, read_jet
 from pdisc._formula.printing import text
 from pdisc._formula.spelling import common_spelling, match_names
 from pdisc._formula.symbolic import Formula, as_text, names
+from pdisc._jit.graph import evaluate
+from pdisc._jit.line import line_input
+from pdisc._jit.lowering import Lowering
 from pdisc._runtime.errors import InputError, suggestion
 
 from ..equation import Roles, System
@@ -40,6 +43,11 @@ class Walls:
     conditions: tuple[tuple[Expr, ...], ...]
     called: tuple[Symbol, ...] = ()
     paths: tuple[Expr, Expr] | None = None
+
+    @cached_property
+    def bear_on_slopes(self) -> bool:
+        jets = self.system.equations.jets(sympy.S.Zero, *self.conditions[0], *self.conditions[1])
+        return any(in_space for _, (in_space, _) in jets.values())
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
@@ -166,6 +174,28 @@ def walls_of(system: System, sides: Sides, values: WallValues, known: tuple[str,
             for side, end in zip(conditions, ends, strict=True):
                 side.append(Symbol(part) - end)
     return Walls(system, tuple(map(tuple, conditions)), tuple(called))
+
+
+@lru_cache(maxsize=256)
+def without_idle_conditions(walls: Walls, ends: tuple[float, float]) -> Walls:
+    """A condition such as (1 - x^2)*u_x = 0 at x = 1 says nothing, and must not become u_x = 0."""
+    sides = tuple(
+        tuple(c for c in conditions if not _vanishes_at(c, walls.system.space[0], end, ends))
+        for end, conditions in zip(ends, walls.conditions, strict=True)
+    )
+    return walls if sides == walls.conditions else replace(walls, conditions=sides)
+
+
+def _vanishes_at(condition: Expr, x: Symbol, end: float, ends: tuple[float, float]) -> bool:
+    """Whether it has a factor in x alone that is zero there, but for rounding."""
+    if x not in names(condition):
+        return False
+    factor, _ = sympy.factor_terms(condition).as_independent(*names(condition) - {x}, as_Add=False)
+    nearby = end + 1e-3 * (sum(ends) / 2 - end)
+    values = evaluate(
+        [Lowering({x: line_input(0)})(factor)], {line_input(0): np.array([end, nearby])}
+    )
+    return bool(np.ndim(values[0]) and abs(values[0][0]) < 1e-11 * abs(values[0][1]))
 
 
 def _read_side(system: System, formulas: Sequence[Formula], known: tuple[str, ...]) -> list[Expr]:

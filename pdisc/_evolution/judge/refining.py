@@ -78,7 +78,8 @@ def _change(problem: InitialValueProblem, coarse: Levels, fine: Levels, places: 
         both = [np.concatenate([coarse.nodes[0][k], places])]
         gaps = np.maximum(gaps, np.abs(fine.at(k, both) - coarse.at(k, both))[:count].max(axis=1))
     sizes = np.abs(fine.values[:count]).max(axis=(1, 2))
-    sizes[sizes < 1e-12 * sizes.max()] = sizes.max()  # an unknown that is zero, but for rounding
+    has_scale = problem.has_data(np.abs(fine.values[:count, 0]).max(axis=1))
+    sizes[(sizes < 1e-12 * sizes.max()) & ~has_scale] = sizes.max()  # it is zero, but for rounding
     return float((gaps / (sizes + 1e-300)).max())
 
 

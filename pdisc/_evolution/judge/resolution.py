@@ -44,7 +44,7 @@ class Axis(NamedTuple):
         return self.low + np.multiply(shares, self.high - self.low)
 
     def beside(self, points: Floats, at_walls: bool) -> list[Floats]:
-        """With `at_walls`, the nodes on the walls do not count, since no source acts there."""
+        """With `at_walls`, the nodes on the walls do not count, since the steps read no data there."""
         numbers = (points - self.low) / (self.high - self.low) * self.cells
         if self.distance:
             return [
@@ -89,9 +89,12 @@ def worst_hidden(problem: InitialValueProblem, cells: Sequence[int], distance: i
         found += [_in_formula(title, expr, system, axes, values, t, at_walls) for t in times]
     for name, given in (*problem.initial.items(), *problem.coefficients.items()):
         title = f"the initial {name}" if name in problem.initial else f"the parameter {name}"
+        at_walls = name in problem.initial and bool(problem.walls and problem.walls.bear_on_slopes)
         if is_formula(given.source):
             for part in _real_parts(given.source, system, tuple(problem.parameters)):
-                found.append(_in_formula(title, part, system, axes, values, problem.t.item(0)))
+                found.append(
+                    _in_formula(title, part, system, axes, values, problem.t.item(0), at_walls)
+                )
         elif callable(given.source) and len(axes) == 1:
             found.append(_in_callable(title, given, axes, problem.t[0]))
     return max(found)

@@ -60,9 +60,13 @@ def doubts(problem: InitialValueProblem, outcome: Outcome) -> list[str]:
     cells = [count - 1 for count in problem.shape]
     if not unresolved(problem, cells):
         is_rough = outcome.report.roughness.share > _ROUGH or _jump_in(problem, outcome.levels)
-        if not is_rough and any(
-            _agrees_on(problem, outcome, coarser)
-            for coarser in _coarser_meshes(outcome.levels, cells)
+        if (
+            not is_rough
+            and not _jumps_at_a_wall(problem, outcome.levels)
+            and any(
+                _agrees_on(problem, outcome, coarser)
+                for coarser in _coarser_meshes(outcome.levels, cells)
+            )
         ):
             return []
         return _by_finer_run(problem, outcome, [2 * count for count in cells])
@@ -116,6 +120,15 @@ def _jump_in(problem: InitialValueProblem, levels: Levels) -> str:
                 name = levels.names[q]
                 return f"{name} jumps within one cell near {place_in_words(problem, place)}"
     return ""
+
+
+def _jumps_at_a_wall(problem: InitialValueProblem, levels: Levels) -> bool:
+    """The steps do not read the data on a wall, which matters unless a condition replaces them."""
+    if not (problem.walls and problem.walls.bear_on_slopes):
+        return False
+    return any(
+        np.abs(u[[0, -1]] - u[[1, -2]]).max() > 0.25 * _range(u) for u in levels.values[:, 0]
+    )
 
 
 def _range(values: Values) -> float:
@@ -209,9 +222,11 @@ def _shares(problem: InitialValueProblem, own: Values, other: Values) -> tuple[F
         ranges = np.hypot(ranges, np.ptp(other.imag, axis=2))
         whole = np.hypot(whole, np.ptp(other.imag, axis=(1, 2)))
     most = largest.max(axis=1)
-    floors = np.maximum(0.03 * np.minimum(most, whole), 1e-9 * most + 1e-12 * most.max() + 1e-300)
-    # An unknown that is zero but for the error is the smaller, the finer the mesh.
-    floors[(most < 1e-4 * most.max()) & (3 * most < np.abs(own).max(axis=(1, 2)))] = most.max()
+    floors = np.maximum(0.03 * np.minimum(most, whole), 1e-9 * most + 1e-300)
+    # An unknown without data may be zero but for the error, which a finer mesh makes smaller.
+    is_error = (most < 1e-4 * most.max()) & (3 * most < np.abs(own).max(axis=(1, 2)))
+    is_error |= most < 1e-12 * most.max()
+    floors[is_error & ~problem.has_data(largest[:, 0])] = most.max()
     sizes = np.maximum(np.minimum(ranges, largest), floors[:, None])
     return gaps.max(axis=2) / sizes[:, 1:], gaps.argmax(axis=2)
 

@@ -68,6 +68,7 @@ cpdef enum Status:
     ARRIVED
     NOT_FINITE
     STEP_VANISHED
+    CHATTERS
     NO_FRAME
     NO_CONVERGENCE
     NO_CONSTRAINED_VALUES
@@ -91,7 +92,7 @@ cdef class Stepper(Methods):
     """`layout` is a `runge_kutta.Layout`. Load the lines and set the fixed rows before a step."""
 
     cdef bint framed, entered, stiff, has_constraints, constraints_are_linear, is_consistent
-    cdef bint is_forced
+    cdef bint is_forced, has_switches
     cdef public bint may_be_implicit
     cdef double end, fixed_step, stiffening, lost_shift
     cdef double step, radius  # in the user's time, so that they pass from one frame to the next
@@ -130,6 +131,7 @@ cdef class Stepper(Methods):
         self.ranges = <double *>self.allocate(unknowns)
         self.unjudged_until = <double *>self.allocate(unknowns)
         self.coming = <double *>self.allocate(unknowns)
+        self.has_switches = layout.has_switches
         self.is_forced, self.previewed = layout.is_forced, INFINITY
         self.earlier = <double *>self.allocate(unknowns)
         self.inherited = <double *>self.allocate(unknowns)
@@ -272,6 +274,7 @@ cdef class Stepper(Methods):
         """Bound the spectral radius, and note how rough the level is. False if it is not finite."""
         cdef Py_ssize_t a, roughest = 0, first_bound = 4 * self.unknowns + 2 * self.depths
         cdef double roughness = 0, share, radius, highest, lowest
+        cdef double now = self.constants[<int>NOW]
         cdef double *found = self.results
         cdef double *row
         self.fill(self.levels[<int>STATE], 0)
@@ -287,7 +290,7 @@ cdef class Stepper(Methods):
             self.ranges[a] = max(self.ranges[a], highest - lowest,
                                  1e-9 * (fabs(highest) + fabs(self.lab[a * self.pitch])))
             if found[4 * a + 3] == 0 and not self.fixed_step:
-                self.unjudged_until[a] = self.constants[<int>NOW] + 1e-3 * self.tol * self.duration
+                self.unjudged_until[a] = now + 1e-3 * self.tol * (self.constants[<int>GOAL] - now)
             share = found[4 * a] / self.ranges[a] if self.ranges[a] else 0
             if share > roughness:
                 roughness, roughest = share, a
@@ -337,7 +340,7 @@ cdef class Stepper(Methods):
             status = self.prepare()
             if status != RUNNING:
                 return status
-            self.span_to(self.end)
+            self.span_to(self.constants[<int>NOW])
             if not self.look():
                 return NOT_FINITE
         elif not self.framed:
@@ -349,12 +352,13 @@ cdef class Stepper(Methods):
         if status != RUNNING:
             return status
         cdef double whole = self.span_to(goal)
-        if self.until_look <= 0 and not self.look():
+        cdef bint is_new_goal = self.is_forced and not self.fixed_step and goal != self.previewed
+        if (self.until_look <= 0 or is_new_goal) and not self.look():
             return NOT_FINITE
         self.constants[<int>DAMPING] = self.radius / self.pace
         if self.fixed_step:
             return self.fixed_attempt(goal)
-        if self.is_forced and goal != self.previewed and whole < INFINITY:
+        if is_new_goal:
             self.preview(goal, whole)
         return self.controlled_attempt(goal, whole)
 
@@ -362,6 +366,8 @@ cdef class Stepper(Methods):
         """A pulse begins with the rounding of its formula, which no step can follow from rest."""
         cdef Py_ssize_t a
         self.previewed = goal
+        if whole == INFINITY:
+            return
         self.fill(self.levels[<int>STATE], whole)
         self.sweep(LOOK, LARGEST)
         for a in range(self.unknowns):
@@ -428,9 +434,11 @@ cdef class Stepper(Methods):
             self.step, self.capped = IMPLICIT_COST * cap / self.pace, 0
             self.patience *= 2
         # Steps that are not zero, but would never arrive, as when sign(u) chatters.
-        self.tiny_steps = self.tiny_steps + 1 if goal - now < 1e-9 * self.duration else 0
+        cdef bint may_chatter = self.has_switches and span < 0.1 * cap
+        cdef double shortest = (1e-6 if may_chatter else 1e-9) * self.duration
+        self.tiny_steps = max(self.tiny_steps + (1 if goal - now < shortest else -4), 0)
         if self.tiny_steps > 100_000:
-            return STEP_VANISHED
+            return CHATTERS if may_chatter else STEP_VANISHED
         return self.accept(goal, whole)
 
     cdef Status reject(self, double shorter) noexcept nogil:

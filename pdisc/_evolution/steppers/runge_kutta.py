@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdisc._jit.compiler import Code, compile_line
-from pdisc._jit.graph import Value, replaced
+from pdisc._jit.graph import Value, in_order, replaced
 from pdisc._jit.line import Line, line_input
 from pdisc._native import kernels
 from pdisc._runtime.arrays import Floats
@@ -44,6 +44,8 @@ _FIXED_STEP_TOL = 1e-11  # for Newton's method, where the user's tol does not ap
 _FAILURES = {
     Status.NOT_FINITE: driver.NOT_FINITE,
     Status.STEP_VANISHED: driver.STEP_VANISHED,
+    Status.CHATTERS: "a switch in the unknowns chatters, so the steps would never arrive; smooth it "
+    "with tanh, or give step=",
     Status.NO_FRAME: driver.NO_FRAME,
     Status.NO_CONVERGENCE: driver.NO_CONVERGENCE,
     Status.NO_CONSTRAINED_VALUES: "Newton's method found no values that meet the constraints",
@@ -63,6 +65,7 @@ class Layout(NamedTuple):
     constrained: tuple[bool, ...]
     constraints_are_linear: bool
     is_forced: bool  # by something that varies in time
+    has_switches: bool  # that depend on the unknowns
     depths: int
     bounds: tuple[tuple[int, int], ...]
 
@@ -83,6 +86,10 @@ def _layout(graphs: Graphs) -> Layout:
         constrained=form.constrained,
         constraints_are_linear=form.constraints_are_linear,
         is_forced=bool(graphs.walls) or any(rate.has(form.t) for rate in form.rates),
+        has_switches=any(
+            step.op == "sign" and any(not value.label[1][0] for value in cells_in([step]))
+            for step in in_order(graphs.rates)
+        ),
         depths=len(graphs.stencils.depths),
         bounds=tuple(graphs.bounds),
     )
@@ -262,9 +269,10 @@ class RungeKutta:
         time = self.direction * loop.sound_time if status == Status.NOT_FINITE else self.time
         faults = loop.first_stage_at_fault()
         is_local = 0 < len(faults) < self.first_rows.shape[1] / 2
-        return Stuck(
-            _FAILURES[status], [faults[len(faults) // 2] if is_local else loop.busiest], time
-        )
+        place, cause = faults[len(faults) // 2] if is_local else loop.busiest, _FAILURES[status]
+        if faults and any(step.op in ("sqrt", "pow") for step in in_order(self.graphs.rates)):
+            cause += "; if a root's argument comes to zero there, write max(..., 0) under the root"
+        return Stuck(cause, [place], time)
 
     def jump_to(self, time: float) -> None:
         self.loop.jump_to(self.direction * time)
