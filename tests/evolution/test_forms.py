@@ -1,4 +1,4 @@
-"""Equations as they are written: each form at its order, fluxes, names, parameters and directions."""
+"""Equations as they are written: each form at its order, fluxes, names and parameters."""
 
 import numpy as np
 import pytest

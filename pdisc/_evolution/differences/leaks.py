@@ -22,7 +22,7 @@ from .rates import Rates, opaque_brackets
 
 
 def flux_of(form: Rates, row: int, conditions: list[Expr]) -> dict[Expr, Expr]:
-    """The factor of each term of a row's rate that is a derivative; none, if no leak is to be mended.
+    """The factor of each derivative among a rate's terms; none, if no leak is to be mended.
 
     That is for a diffusion with brackets, at a wall whose conditions bear on its flux. A linear one
     with constant coefficients does not leak, and for waves the mend could be unstable.

@@ -44,7 +44,7 @@ class Axis(NamedTuple):
         return self.low + np.multiply(shares, self.high - self.low)
 
     def beside(self, points: Floats, at_walls: bool) -> list[Floats]:
-        """With `at_walls`, the nodes on the walls do not count, since the steps read no data there."""
+        """With `at_walls`, the nodes on the walls do not count: the steps do not read them."""
         numbers = (points - self.low) / (self.high - self.low) * self.cells
         if self.distance:
             return [
@@ -101,7 +101,7 @@ def worst_hidden(problem: InitialValueProblem, cells: Sequence[int], distance: i
 
 
 def jumps_between_nodes(problem: InitialValueProblem, cells: int) -> bool:
-    """Whether a term jumps at no node, in one dimension. All meshes may then misplace that alike."""
+    """Whether a term jumps at no node, in one dimension. All meshes may misplace that alike."""
     system, (low, high) = problem.system, problem.axes[0][[0, -1]]
     known = {**problem.parameters, system.t.name: problem.t[0]}
     terms = [expr for _, expr, _ in _terms(system)]

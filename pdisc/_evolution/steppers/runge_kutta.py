@@ -44,8 +44,8 @@ _FIXED_STEP_TOL = 1e-11  # for Newton's method, where the user's tol does not ap
 _FAILURES = {
     Status.NOT_FINITE: driver.NOT_FINITE,
     Status.STEP_VANISHED: driver.STEP_VANISHED,
-    Status.CHATTERS: "a switch in the unknowns chatters, so the steps would never arrive; smooth it "
-    "with tanh, or give step=",
+    Status.CHATTERS: "a switch in the unknowns chatters, so the steps would never arrive; "
+    "smooth it with tanh, or give step=",
     Status.NO_FRAME: driver.NO_FRAME,
     Status.NO_CONVERGENCE: driver.NO_CONVERGENCE,
     Status.NO_CONSTRAINED_VALUES: "Newton's method found no values that meet the constraints",
