@@ -176,6 +176,14 @@ def test_rounding_does_not_grow_where_the_linear_part_is_unstable():
     assert np.abs(found["v"][2] - found["v"][1]).max() < 1e-4 and np.abs(found["u"]).max() < 1e-9
 
 
+@pytest.mark.parametrize(
+    ("source", "total"), [(lambda x, y, t: 0 * x + (3.7 < t < 4.7), 1), ("7*t^6", 1e7)]
+)
+def test_a_source_that_starts_from_values_of_zero(source, total):
+    found = pdisc.evolve(f"{HEAT} + f", box(4, 4), [0, 10], 0, parameters={"f": source}, **PLAIN)
+    assert found.u[-1] == pytest.approx(total, rel=1e-5)
+
+
 def test_many_and_uneven_kept_times_and_a_switch():
     t = np.concatenate([[0], np.geomspace(1e-9, 0.1, 40), np.linspace(0.2, 1, 81)])
     exact = "heaviside(t - 0.3)*(1 - exp(0.3 - t))*sin(x)"

@@ -101,6 +101,11 @@ def test_a_blow_up_has_its_time_and_place(step):
     assert x == pytest.approx(np.pi / 2) and time == pytest.approx(0.5, abs=0.005)
 
 
+def test_a_pole_in_a_source_is_not_stepped_over():
+    with pytest.raises(pdisc.BreakdownError, match=r"t = 0\.7"):
+        pdisc.evolve(f"{HEAT} + 1/(t - sqrt(1/2))", box(4, 4), [0, 1], 0, group=None)
+
+
 def test_a_coarse_mesh_is_warned_of():
     with pytest.warns(pdisc.AccuracyWarning):
         pdisc.evolve(FLOW, box(8, 8), [0, 4], EDDIES, parameters={"nu": 0.005})

@@ -97,7 +97,7 @@ cdef class Program:
     # Tickets are counted on through all sweeps, so that a late thread cannot take an old one.
     cdef Sweep *current
     cdef ptrdiff_t first_ticket, issued, taken, done, dismissed, never
-    cdef readonly double error
+    cdef public double error, counted_error  # of the last step, and of the last that was counted
 
     def __cinit__(self, sweeps, double[::1] constants, Py_ssize_t workers):
         cdef Py_ssize_t made = 0, used = 0, number
@@ -221,7 +221,7 @@ cdef class Program:
                 self.error = relative_error(measures)
                 if not self.error < most:
                     break
-                first += 1
+                first, self.counted_error = first + 1, self.error
                 if self.error < least:
                     break
         if self.failure is not None:

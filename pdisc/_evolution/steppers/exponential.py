@@ -66,6 +66,10 @@ class ExponentialStepper:
         """The state's own time, which may differ from `time` by a rounding."""
         return self._origin + self._taken * self._length
 
+    def _is_below(self, share: float) -> bool:
+        """Whether the step is shorter than this share of the run, or lost in the clock."""
+        return bool(abs(self._length) < max(share * self._span, 2e-15 * abs(self.time)))
+
     def advance(self, goal: float, pause: float) -> None:
         self._data = None
         if goal != self._goal:
@@ -78,6 +82,15 @@ class ExponentialStepper:
         with self.space.running(program):
             self._taken = program.run(
                 self._origin, self._length, goal, first, last, self._step.measures, least, allowed
+            )
+        is_sudden = allowed <= program.error < math.inf and not program.counted_error
+        if is_sudden and self._is_below(1e-12):
+            # A source has switched on, and beside values of zero no error is small. Before a
+            # singularity, the last step would have had an error too.
+            self._taken, program.counted_error, program.error = (
+                self._taken + 1,
+                program.error,
+                least,
             )
         taken = self._taken - first
         self.time = goal if self._taken == self._planned else self._clock
@@ -118,7 +131,7 @@ class ExponentialStepper:
 
     def _reject(self, error: float) -> None:
         self._step.take_back()
-        if not self._adaptive or abs(self._length) < 2e-15 * max(abs(self.time), self._span):
+        if not self._adaptive or self._is_below(1e-15):
             cause = STEP_VANISHED if error < math.inf else NOT_FINITE
             raise Stuck(cause, self._busiest_place(), self.time)
         self._rung, self._goal, self._patience = self._rung_for(error), math.nan, _PATIENCE
