@@ -4,24 +4,33 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import itertools
 import random
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TypeVar
 
 import sympy
 from sympy import Expr, Symbol
 from sympy.core.function import AppliedUndef
 
+from pdisc._algebra.branches import sign_cases
 from pdisc._formula.building import UNIT
 from pdisc._formula.equations import Equations
 from pdisc._formula.symbolic import differentiate, leaves, parts, substitute
 from pdisc._runtime.errors import InputError, UndecidedError
 from pdisc._runtime.time_limit import work_limit
+from pdisc.theory._lie.field.inverting import roots_in
 from pdisc.theory._lie.field.tidying import adjoin_unit, composed
 from pdisc.theory._lie.field.tower import Tower, in_tower
 
+Point = Mapping[Expr, float]
+_Result = TypeVar("_Result")
+
 _WORK_OF_AN_IDENTITY = 2_000_000
 _ATTEMPTS, _ENOUGH_POINTS = 40, 4
-_RANGES = ((0, 1), (0, 5), (-1, 1), (0, 0.1), (-5, 5))
+_RANGES = ((0, 1), (0, 5), (-1, 1), (0, 0.1), (-5, 5), (0, 100))
+_SWITCHING = ("Abs", "sign", "heaviside", "min", "max")
+_BESIDE = 1e-4  # a switch, relative to its place
 _OPAQUE = (AppliedUndef, sympy.Derivative, sympy.Subs, sympy.Integral)
 
 
@@ -39,7 +48,7 @@ def failing(equations: Equations, formulas: Mapping[str, Expr]) -> Expr | None:
         return not tower.substitution(jets)(tower.convert(expr))
 
     for expr in equations.exprs:
-        if not _shown(functools.partial(is_identity, expr)):
+        if not _in_tower(functools.partial(is_identity, expr)):
             jets = {}
             for jet, (name, orders) in equations.jets(expr).items():
                 jets[jet] = formulas[name]
@@ -54,42 +63,70 @@ def _repeated(variables: list[Symbol], orders: tuple[int, ...]) -> list[Symbol]:
     return [v for v, order in zip(variables, orders, strict=True) for _ in range(order)]
 
 
-def _shown(test: Callable[[Tower], bool]) -> bool:
+def _in_tower(work: Callable[[Tower], _Result]) -> _Result | None:
     """A tower refuses the functions that it does not know, and may miss a zero."""
 
-    def task(tower: Tower) -> bool:
+    def task(tower: Tower) -> _Result:
         adjoin_unit(tower)
-        return test(tower)
+        return work(tower)
 
     failures = InputError, UndecidedError, ZeroDivisionError
     with contextlib.suppress(*failures), work_limit(_WORK_OF_AN_IDENTITY):
         return in_tower(task)
-    return False
+    return None
 
 
 def vanishes(expr: Expr) -> bool:
     """Tell whether a formula is zero for all values of its symbols and arbitrary functions."""
     opaque = [part for part in parts(expr) if isinstance(part, _OPAQUE) or part.is_Indexed]
     expr = expr.xreplace({part: Symbol(f"<{part}>") for part in opaque})
-    return _shown(lambda tower: not tower.convert(expr)) or _vanishes_at_points(expr)
+    return _in_tower(lambda tower: not tower.convert(expr)) or _vanishes_at_points(expr)
 
 
 def _vanishes_at_points(expr: Expr) -> bool:
-    """Rounding errors shrink as digits are added, and a true value does not."""
-    symbols, met = sorted(leaves(expr) - {UNIT}, key=str), 0
+    symbols, points = sorted(leaves(expr) - {UNIT}, key=str), []
     for attempt in range(_ATTEMPTS):
         draws = random.Random(attempt)
-        point = {symbol: draws.uniform(*_RANGES[attempt % len(_RANGES)]) for symbol in symbols}
-        coarse, fine = (_size(expr, point, digits) for digits in (40, 80))
-        if coarse is not None and fine is not None:
-            if fine > 1e-20 * coarse and fine > 1e-75 * bool(coarse == 0):
-                return False
-            if (met := met + 1) == _ENOUGH_POINTS:
-                return True
-    return False
+        points.append({s: draws.uniform(*_RANGES[attempt % len(_RANGES)]) for s in symbols})
+    answers = (_vanishes_at(expr, point) for point in points)
+    met = list(itertools.islice((a for a in answers if a is not None), _ENOUGH_POINTS))
+    if met != [True] * _ENOUGH_POINTS:
+        return False
+    others = _beside_switches(expr, points[:_ENOUGH_POINTS])
+    return all(_vanishes_at(expr, point) is not False for point in others)
 
 
-def _size(expr: Expr, point: Mapping[Symbol, float], digits: int) -> Expr | None:
+def _beside_switches(expr: Expr, points: Sequence[Point]) -> Iterator[Point]:
+    """Move some points to both sides of each switch: they may all miss a piece of max(z - 9, 0)."""
+    for part in parts(expr):
+        if part.func.__name__ in _SWITCHING:
+            switch = part.args[0] - sympy.Add(*part.args[1:])
+            zeros = _in_tower(functools.partial(_zeros, switch)) or []
+            for (symbol, zero), point in itertools.product(zeros, points):
+                if (place := zero.evalf(subs=point)).is_real and place.is_number:
+                    for side in (_BESIDE, -_BESIDE):
+                        yield {**point, symbol: float(place) + side * (float(abs(place)) or 1)}
+
+
+def _zeros(expr: Expr, tower: Tower) -> list[tuple[Expr, Expr]]:
+    """An absolute value within is taken with each sign."""
+    return [
+        (symbol, tower.write(root))
+        for case in sign_cases(expr)
+        for symbol in sorted(leaves(case) - {UNIT}, key=str)
+        for root in roots_in(tower, tower.convert(case), tower.symbol(symbol))
+    ]
+
+
+def _vanishes_at(expr: Expr, point: Point) -> bool | None:
+    """Rounding errors change as digits are added, and a true value does not."""
+    coarse, fine = (_size(expr, point, digits) for digits in (80, 120))
+    if coarse is None or fine is None:
+        return None
+    return not abs(coarse - fine) < fine / 2
+
+
+def _size(expr: Expr, point: Point, digits: int) -> Expr | None:
     """Return the absolute value, or None outside the real domain of a root or a logarithm."""
     values = {UNIT: sympy.I} | {symbol: sympy.Float(x, digits) for symbol, x in point.items()}
     for part in parts(expr):

@@ -12,7 +12,7 @@ from sympy import Expr, Symbol
 
 from pdisc._formula.building import UNIT
 from pdisc._formula.equations import Equations
-from pdisc._formula.symbolic import names, parts, substitute
+from pdisc._formula.symbolic import entry_at, names, parts, substitute
 from pdisc._runtime.errors import UndecidedError
 from pdisc._runtime.time_limit import work_limit
 from pdisc.theory._lie.field.odes import basis, successive_derivatives
@@ -127,15 +127,17 @@ class _Searches:
         equations, name = self.equations, self.unknowns[0]
         if equations.exprs[1:] or self.unknowns[1:] or self._has_conjugates() or self.order != 2:
             return
-        space, rest, flux = JetSpace(tower, equations), tower.convert(*equations.exprs), ZERO
-        for order in (1, 0):
-            slope = tower.along(space.jet(name, (order + 1,)))(rest)
-            part = Quadrature(tower, space.jet(name, (order,))).integral(slope)
-            flux, rest = flux + part, rest - space.total[0](part)
-        if not rest and (rate := solved_for(tower, flux, space.jet(name, (1,)))) is not None:
-            quadrature, unknown = Quadrature(tower, space.variables[0]), space.jet(name, (0,))
-            solution = quadrature.first_integral(unknown, rate, constant(tower, name, 0))[1]
-            yield {Symbol(name): tower.write(solution)}
+        space, value = JetSpace(tower, equations), tower.convert(*equations.exprs)
+        z, jets = space.variables[0], [space.jet(name, (order,)) for order in range(3)]
+        for weight in (ONE, tower[z]):  # a radial flux in space has one more power of the radius
+            rest, flux = weight * value, ZERO
+            for order in (1, 0):
+                part = Quadrature(tower, jets[order]).integral(tower.along(jets[order + 1])(rest))
+                flux, rest = flux + part, rest - space.total[0](part)
+            if not rest and (rate := solved_for(tower, flux, jets[1])) is not None:
+                free = constant(tower, name, 0)
+                solution = Quadrature(tower, z).first_integral(jets[0], rate, free)[1]
+                yield from ({Symbol(name): form} for form in _on_its_support(tower, solution))
 
     def polynomials(self, highest: int, tower: Tower) -> Iterator[ClosedForm]:
         """Solve algebraic equations, and try polynomials in one variable or constants in more."""
@@ -210,6 +212,17 @@ class _Searches:
         varying = [*variables, *[tower.symbol(UNIT)] * self._has_conjugates()]
         fit.require([put(tower.convert(expr)) for expr in self.equations.exprs], varying)
         return fit
+
+
+def _on_its_support(tower: Tower, solution: Ratio) -> list[Expr]:
+    """An even power undid a root, and so holds for one sign of its base. `lift` tells which."""
+    written = tower.write(solution, factored=True)
+    for power in sympy.Mul.make_args(written):
+        base, exponent = power.as_base_exp()
+        if base.is_Add and exponent.is_even and exponent > 0:
+            sides = (entry_at("max(z, 0)", sign * base) for sign in (1, -1))
+            return [written / power * side**exponent for side in sides]
+    return [tower.write(solution)]
 
 
 def _written_wave(tower: Tower, values: Mapping[Symbol, Ratio], z: Symbol) -> ClosedForm:

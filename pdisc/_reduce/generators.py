@@ -24,6 +24,7 @@ from pdisc.theory._lie.field.tower import Tower
 from pdisc.theory._lie.flows import Rates
 from pdisc.theory._lie.printing import Components, shown
 from pdisc.theory._lie.solutions import JetSpace, branches, essential
+from pdisc.theory._lie.switches import switches_in
 from pdisc.theory._moving import read_formula
 
 from .conjugates import BAR, for_user
@@ -102,9 +103,7 @@ def require_symmetries(space: JetSpace, exprs: Sequence[Expr], fields: Sequence[
     """Check Lie's condition: the prolonged field changes no equation on the solutions."""
     tower, marker = space.tower, space.marker().term()
     values = list(map(tower.convert, exprs))
-    members = [tower.members[index] for value in values for index in value.variables()]
-    signs = [member.arguments[0] for member in members if member.kind == "sign"]
-    switches = [value for value in signs if not space.derivatives_in(value)]
+    switches = switches_in(space, values)
     for place, field in enumerate(fields, 1):
         rate = space.prolongation([{marker: field[v]} if v in field else {} for v in space.along])
         for switch in switches:

@@ -213,7 +213,8 @@ class Action(Printable):
         `cross_section` is a list of equations in coordinates or derivatives. Without one, the
         frame fixes derivatives of `u`, lowest order first, and grows as formulas need it to.
         """
-        return Frame(self, moving_frame(self._chart, cross_section))
+        formulas = None if cross_section is None else formula_list(cross_section)
+        return Frame(self, moving_frame(self._chart, formulas), (formulas,))
 
 
 def made_by(action: _Action, method: str, *arguments: object) -> _Action:

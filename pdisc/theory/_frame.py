@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import math
+from typing import TYPE_CHECKING, Any, SupportsIndex
 
 import sympy
 from sympy import Expr
 
 from pdisc._formula.printing import Printable, Rows
 from pdisc._runtime.errors import InputError
-from pdisc._runtime.time_limit import bounded
+from pdisc._runtime.pickling import PublicCall
+from pdisc._runtime.time_limit import bounded, work_limit
 
 from ._charts.nodes import MeshChart
-from ._charts.types import Formula, Stencil
+from ._charts.types import Formula, Formulas, Stencil
 from ._checks.laws import independent_indices
 from ._checks.meshes import stencil_coordinates
 from ._checks.sampling import Draws
@@ -44,8 +46,25 @@ class Frame(Printable):
     u[0, 1]/u[0, 0]
     """
 
-    def __init__(self, action: Action, frame: ChartFrame) -> None:
+    _made_from: tuple[Any, ...] = ()  # the arguments of `moving_frame`, for pickles
+
+    def __init__(self, action: Action, frame: ChartFrame, made_from: tuple[Any, ...] = ()) -> None:
         self.action, self._frame, self._chart = action, frame, frame.chart
+        self._made_from = made_from
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        if not self._made_from:
+            return super().__reduce_ex__(protocol)
+        arguments = self.action, *self._made_from, self._frame.grown_to
+        return PublicCall("theory.Frame._restore"), arguments
+
+    @staticmethod
+    def _restore(action: Action, cross_section: Formulas | None, order: int) -> Frame:
+        """Pickles call this, so its arguments must stay. No clock may keep one from loading."""
+        with work_limit(math.inf):
+            frame = action.moving_frame(cross_section)
+            frame_of(frame).grow_to(order)
+        return frame
 
     @property
     def cross_section(self) -> list[sympy.Equality]:

@@ -7,8 +7,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, overload
 
-from sympy import Expr
-
 from ._charts.chart import Chart
 from ._charts.jets import JetChart
 from ._charts.nodes import MeshChart
@@ -19,7 +17,6 @@ if TYPE_CHECKING:
     from ._discrete import DiscreteAction
     from ._frame import Frame
     from ._group import PseudoGroup
-    from ._vector_field import VectorField
 
 
 @overload
@@ -34,8 +31,3 @@ def chart_of(wrapper: PseudoGroup | Action) -> Chart:
 
 def frame_of(wrapper: Frame) -> ChartFrame:
     return wrapper._frame  # noqa: SLF001
-
-
-def real_components(field: VectorField) -> dict[Expr, Expr]:
-    """Return a field's components, with the parts qRe and qIm for a complex unknown q."""
-    return field._real_components()  # noqa: SLF001

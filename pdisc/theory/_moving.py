@@ -28,6 +28,8 @@ from ._lie.field.tower import Tower, in_tower
 if TYPE_CHECKING:
     from ._group import PseudoGroup
 
+_SPECIAL = ("airyai", "airybi", "airyaiprime", "airybiprime", "erfi", "Ei", "LambertW")
+
 
 def move(group: PseudoGroup, solution: Any, element: FormulaTable | None) -> Any:
     """See `PseudoGroup.move`."""
@@ -88,6 +90,11 @@ def _moved_result(group: PseudoGroup, result: Any, element: FormulaTable | None)
         return {n: evaluated(_image(group, n, element, parts), arrays, parameters) for n in points}
 
     moved, equations = result._moved(change), result._equations()  # noqa: SLF001
+    if len(result.independent) == 1 and _turns_back(moved.x) and not _turns_back(result.x):
+        warn(
+            f"The moved points are not in the order of {result.independent[0]}: the element folds "
+            "the solution over, or takes a part of it through infinity."
+        )
     values = {Symbol(name): to_sympy(x, allow_complex=True) for name, x in parameters.items()}
     special = [substitute(expr, values) for expr in equations]
     if not (group.is_symmetry(equations) or group.is_symmetry(special)):
@@ -96,6 +103,11 @@ def _moved_result(group: PseudoGroup, result: Any, element: FormulaTable | None)
             "not solve it. The result's own `group` is one, and so is that of `pdisc.symmetries`."
         )
     return moved
+
+
+def _turns_back(places: Any) -> bool:
+    steps = np.diff(places)
+    return bool((steps > 0).any() and (steps < 0).any())
 
 
 def parameters_of(result: Any) -> dict[str, Any]:
@@ -147,11 +159,19 @@ def read_solution(
             f"The solution gives {text(list(solution))}, but needs a formula for each of "
             f"{text(unknowns)}."
         )
-    found = {n: read_formula(given[common_spelling(n)], variables) for n in unknowns}
+    found = {n: _named(read_formula(given[common_spelling(n)], variables)) for n in unknowns}
     for name, expr in found.items():
         if nodes(expr) or any(read_jet(s.name, unknowns, variables) for s in names(expr)):
             raise InputError(f"{name} must be a formula in {text(variables)}, not {brief(expr)}.")
     return found
+
+
+def _named(expr: Expr) -> Expr:
+    """Take a call such as airyai(z) for SymPy's function. To the parser it is an arbitrary one."""
+    return expr.replace(
+        lambda part: isinstance(part, AppliedUndef) and part.name in _SPECIAL and not part.args[1:],
+        lambda call: getattr(sympy, call.name)(*call.args),
+    )
 
 
 def read_formula(formula: Formula, variables: Sequence[str]) -> Expr:

@@ -81,3 +81,10 @@ def test_a_trajectory_is_moved_with_its_derivatives():
     moved = pdisc.groups.sl2.move(sol, {"b": 1, "c": -1})  # tan(x + pi/4)
     assert np.allclose(moved.u, np.tan(sol.x + np.pi / 4))
     assert np.allclose(moved["u_x"], 1 + moved.u**2)
+
+
+def test_a_solution_that_is_moved_through_infinity_is_warned_of():
+    group = pdisc.PseudoGroup({"x": "x/(1 - a*x)", "y": "y/(1 - a*x)"}, dependent="y")
+    sol = pdisc.solve_ode("y'' = 0", [0, 0.5, 1], {"y": 1, "y_x": 0}, group=None)
+    with pytest.warns(UserWarning, match="not in the order of x"):
+        assert group.move(sol, {"a": 1.5}).x == pytest.approx([0, 2, -2])

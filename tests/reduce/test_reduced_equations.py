@@ -250,6 +250,8 @@ def test_lift_refuses(solution, message):
         ("u_t = u_xx + 1", [{"t": 1}, {"x": 1}], {}, "no invariant solutions"),
         ("u_t = u_xx/u_x", {"x": 1}, {}, "divide by zero"),
         ("u_t = u_xx + heaviside(x)*u", WAVE, {}, "no symmetry.*switches"),
+        ("u_t = u_xx + exp(heaviside(t - 1))", WAVE, {}, "no symmetry.*switches"),
+        ("u_t = u_xx + heaviside(u_x)", {"t": 1, "u": "x"}, {}, "no symmetry.*switches"),
         (HEAT, [], {}, "empty"),
         (HEAT, {"x": 0}, {}, "is zero"),
         (HEAT, "x", {}, "must be a dict"),
@@ -272,6 +274,33 @@ def test_refusals(equation, generators, options, message):
 def test_invariants_that_have_no_formula_are_undecided():
     with pytest.raises(pdisc.UndecidedError, match="Cannot find the invariants"):
         pdisc.reduce("u_t = 0", {"x": "y^2 + sin(x)", "y": "x^3 + y"}, independent="x y t")
+
+
+@pytest.mark.parametrize(
+    "formula", ["max(z - 600, 0)", "z*heaviside(1 - abs(z + 20))", "airyai(z)"]
+)
+def test_lift_looks_at_every_piece_of_a_formula(formula):
+    with pytest.raises(pdisc.InputError, match="does not solve"):
+        pdisc.reduce(HEAT, SCALING).lift(formula)
+
+
+def test_a_special_function_is_lifted_by_its_name():
+    found = pdisc.reduce("u_t + u_xxx/3 = 0", {"x": "x", "t": "3*t", "u": "-u"})
+    assert found.lift("airyai(z)") == {"u": sympy.airyai(x / sympy.cbrt(t)) / sympy.cbrt(t)}
+
+
+def test_barenblatts_solution_in_space_and_with_a_root():
+    radial = pdisc.reduce("u_t = (x^2*u^2*u_x)_x/x^2", {"x": "x", "t": "8*t", "u": "-3*u"})
+    assert has_solution(radial, "sqrt(1 - x^2/(8*t^(1/4)))/t^(3/8)", C=1)
+    rooted = pdisc.reduce("u_t = (sqrt(u)*u_x)_x", {"x": "x", "t": "5*t/2", "u": "-u"})
+    (u,) = rooted.solutions[0].values()
+    assert [u.subs({"C": 1, t: 1, x: at}) for at in (1, 4)] == [sympy.Rational(81, 100), 0]
+
+
+def test_a_power_stays_one_power():
+    blow_up = {"t": "2*(T - t)", "x": "-x", "u": "2*u/(p - 1)"}
+    (found,) = pdisc.reduce("u_t = u_xx + u^p", blow_up).equations
+    assert {str(power.exp) for power in found.atoms(sympy.Pow)} == {"p"}
 
 
 def test_printing():

@@ -27,6 +27,7 @@ MAKERS = {
     "jets": lambda: groups.lie.prolong(["s", "t"], ["x_t = 0", "y_s = 0"]),
     "mesh": lambda: groups.lie.discretize("rectangular", "centered"),
     "product": lambda: groups.lie.product_action(),
+    "frame": lambda: groups.lie.discretize().moving_frame(["x[0] = 0", "u[0,0] = 1"]),
     "field": lambda: groups.lie.generator({"f": 1}).bracket(groups.lie.generator({"f": "x^3"})),
     "field on a mesh": lambda: groups.lie.discretize().generator({"f": "x^2"}),
     "verdict": lambda: groups.lie.is_invariant("u_x + max(u, 1)"),
@@ -49,6 +50,13 @@ def test_symmetries_still_work():
     assert repr(again.group) == repr(found.group) == repr(restored(found).group)
     assert repr(again.commutators()) == repr(found.commutators())
     assert restored(found.generators[1]).bracket(again.generators[2]) == found.generators[0]
+
+
+def test_a_frame_comes_back_as_far_as_it_had_grown():
+    frame = groups.lie.moving_frame()
+    frame.invariantize("u_xxy")
+    assert restored(frame).cross_section == frame.cross_section
+    assert frame.cross_section != groups.lie.moving_frame().cross_section
 
 
 def test_a_group_keeps_its_way_to_discretize():

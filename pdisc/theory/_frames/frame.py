@@ -108,10 +108,17 @@ class ChartFrame:
         # One update, so that an interruption cannot leave the three out of step.
         vars(self).update(elimination=elimination, section=section, _grown_to=order + 1)
 
-    def fixed_at(self, order: int) -> list[sympy.Equality]:
-        """Return the equations of one order in an automatic cross-section on jets."""
+    @property
+    def grown_to(self) -> int:
+        return self._grown_to
+
+    def grow_to(self, order: int) -> None:
         while self._grown_to < order:
             self.grow()
+
+    def fixed_at(self, order: int) -> list[sympy.Equality]:
+        """Return the equations of one order in an automatic cross-section on jets."""
+        self.grow_to(order)
         section = self.section
         return [n.written for n in section if self.chart.order(n.written.lhs) == order]
 

@@ -132,8 +132,11 @@ def _linear(tower: Tower, rates: Rates) -> Images | None:
     mean = sum((slopes[i, i] for i in block), ZERO) / number(len(block))
     add_to(matrix := scaled(slopes, ONE), identity, -mean)
     # A common factor is taken out, since its sign need not be known to tell a turn from a boost.
+    # A number stays in: time/2 for time would ask the tower for ever finer exponentials.
     speed = next(iter(matrix.values()), ONE)
-    has_factor = all((entry / speed).as_number() for entry in matrix.values())
+    has_factor = not speed.as_number() and all(
+        (entry / speed).as_number() for entry in matrix.values()
+    )
     speed = speed if has_factor or time in tower.symbols_in(*matrix.values()) else ONE
     if time in tower.symbols_in(*(matrix := scaled(matrix, speed.inverse())).values()):
         return None

@@ -159,6 +159,8 @@ def test_an_equation_is_not_split_by_equal_monomials():
         ("y'' = y'^2.126/(1 + y^0.9)", 1),
         ("u_t = (u^1.23456*u_x)_x", 4),
         ("u_t = u_xx + u^2*sin(t)/sqrt(sin(t)^2)", 1),
+        ("u_t = u_xx + u^2*sin(t)/sqrt(1 - cos(2*t))", 1),
+        ("u_t = u_xx + u^2*sqrt((1 - cos(t))/(1 + cos(t)))/tan(t/2)", 1),
         ("y'' = x^(-15/7)*y^2", 2),
         ("y'' = x^(-16/7)*y^2", 1),
         ("u_t = u_rr + u_r/r + besselj(0, r) + (u - besselj(0, r))^2", 2),

@@ -32,6 +32,7 @@ def positive_parts(tower: Tower, value: Ratio) -> list[tuple[Ratio, Fraction]]:
         raise ZeroDivisionError
     (top, above), (bottom, below) = tower.factors(value.top), tower.factors(value.bottom)
     powers = {**above, **{factor: -n for factor, n in below.items()}}
+    top *= _restore_sines(tower, powers)
     kinds = {factor: (m := tower.lone(tower.whole(factor))) and m.kind for factor in powers}
     signs = [tower.whole(f) ** (powers.pop(f) % 2) for f in kinds if kinds[f] == "sign"]
     fresh = [f for f in powers if f not in tower.oriented and not is_positive(tower, f)]
@@ -56,6 +57,20 @@ def positive_parts(tower: Tower, value: Ratio) -> list[tuple[Ratio, Fraction]]:
             part, share = member.arguments[0], share / tower.relations[part.variables()[0]][0]
         parts[part] = parts.get(part, 0) + share
     return [(part, share) for part, share in parts.items() if share]
+
+
+def _restore_sines(tower: Tower, powers: dict[Polynomial, int]) -> int:
+    """Write (cos - 1)*(cos + 1) as -sin^2, whose root has a sign. Return the sign left over."""
+    sign = 1
+    for index in {index for factor in powers for index in factor.variables()}:
+        pair = [(tower[index] + shift).top for shift in (ONE, -ONE)]
+        is_cosine = tower.members[index].kind == "cos"
+        if is_cosine and all(powers.get(factor, 0) % 2 for factor in pair):
+            count, sine = powers.pop(pair[0]), tower[index + 1].top
+            if rest := powers.pop(pair[1]) - count:
+                powers[pair[1]] = rest
+            powers[sine], sign = powers.get(sine, 0) + 2 * count, -sign
+    return sign
 
 
 def magnitude(tower: Tower, value: Ratio) -> Ratio:

@@ -319,8 +319,7 @@ class Tower:
 
     def _multiples(self, kind: str, argument: Ratio) -> Iterable[tuple[Fraction, int]]:
         """Write an exponent or an angle as a sum of multiples of what members stand for."""
-        for key, size in sorted(argument.top.terms.items()):
-            term = self.whole(Polynomial({key: size})) / self.whole(argument.bottom)
+        for term in self._terms(argument):
             known = self._exponents(kind, range(len(self.members)))
             vectors = [{0: value} for value in (*known.values(), term)]
             if (weights := dependencies(vectors, range(len(self.members)))[-1]) is None:
@@ -332,6 +331,14 @@ class Tower:
                     unit, plain = _split_number(known[index])
                     self._unit(kind, plain, unit * multiple)
                 yield multiple, index
+
+    def _terms(self, value: Ratio) -> Iterable[Ratio]:
+        """Each logarithm's factor cancels first, so that u^p stays one power beside t^(1/p)."""
+        logarithms = [i for i in value.top.variables() if self.members[i].kind == "log"]
+        for key, rest in sorted(grouped(value.top, logarithms).items(), key=lambda pair: pair[0]):
+            factor = self.whole(rest) / self.whole(value.bottom)
+            for other, size in sorted(factor.top.terms.items()):
+                yield self.whole(Polynomial({key + other: size})) / self.whole(factor.bottom)
 
     def _exponents(self, kind: str, indices: Iterable[int]) -> dict[int, Ratio]:
         """Of some members, return the exponents and logarithms, or else the angles."""
