@@ -14,6 +14,7 @@ from functools import cache, lru_cache
 from types import SimpleNamespace
 
 import mpmath
+import numpy as np
 import sympy
 from sympy.printing.printer import Printer
 
@@ -40,6 +41,12 @@ _SHORT = 1e11  # the top times the bottom of a fraction that few floats are near
 _LARGEST = sympy.Float(f"1e{MAX_DIGITS}")
 # Not SymPy's I, so that a part that is complex by mistake, such as sqrt(-2), is still refused.
 UNIT = sympy.Symbol(UNIT_NAME)
+# For lambdify, which would take NumPy's functions of these names: its max(u, 0) is one number.
+_ON_ARRAYS: dict[str, Callable[..., object]] = {
+    "min": np.minimum,
+    "max": np.maximum,
+    "heaviside": lambda z: (1 + np.sign(z)) / 2,
+}
 
 
 class _Tabled(sympy.Function):
@@ -112,7 +119,10 @@ def _class_of(entry: Function) -> Callable[..., sympy.Expr]:
     if not entry.own_class:
         return getattr(sympy, entry.sympy_name or entry.name)
     # SymPy finds the function in mpmath by the name of its class, and old pickles find it so.
+    where: dict[str, object]
     where = {"__module__": __name__, "__qualname__": f"CLASSES.{entry.name}"}
+    if entry.name in _ON_ARRAYS:
+        where["_imp_"] = staticmethod(_ON_ARRAYS[entry.name])
     base = {"power": _Power, "held": _Held}.get(entry.name, _Tabled)
     return sympy.FunctionClass(entry.name, (base,), where)
 

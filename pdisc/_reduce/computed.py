@@ -50,10 +50,10 @@ def lifted_result(
     if any(Symbol(u) in names(x) for x in [*variables.values(), *ansatz.values()] for u in ansatz):
         raise InputError("The ansatz holds the unknown on both sides, so only formulas are lifted.")
     parameters = {**given, **parameters_of(result)}
-    for name, value in given.items():
-        pair = value, parameters[name]
+    for name, wanted in given.items():
+        pair = wanted, parameters[name]
         if all(isinstance(x, numbers.Number) for x in pair) and not cmath.isclose(*pair):
-            raise InputError(f"The result is for {name} = {parameters[name]}, not for {value}.")
+            raise InputError(f"The result is for {name} = {parameters[name]}, not for {wanted}.")
     sample = (_of_ode if len(variables) == 1 else _of_evolution)(result, equations, parameters)
 
     def value(name: str, *places: ArrayLike, **named: ArrayLike) -> Any:

@@ -118,7 +118,10 @@ def require_symmetries(space: JetSpace, exprs: Sequence[Expr], fields: Sequence[
             if is_combination(tower, change, values, space.derivatives_in(*values, change)):
                 continue
             if any(part.restrict({0: change}) for part in essential(branches(space, values))):
-                hint = euler_hint(*exprs, *written(tower, field).values())
+                rates = written(tower, field).values()
+                hint = euler_hint(*exprs, *rates)
+                if any(rate.atoms(AppliedUndef) for rate in rates):
+                    hint += " A function counts as arbitrary: write one that has a constraint out."
                 raise InputError(
                     f"Generator {place}, {described(tower, field)}, is no symmetry: it changes the "
                     f"equation at the rate {brief(for_user(tower.write(change), {}))}, which is "

@@ -43,7 +43,7 @@ def test_a_run_in_one_variable_fewer():
     u = found.lift(pdisc.evolve(found.equations, z, [0, 1, 2], "sin(z)", parameters=values))["u"]
     x, y, t = np.linspace(-9, 9, 5)[:, None], np.array([0.3, 1]), np.array([1, 2])
     assert np.abs(u(x, y, t) - np.exp(-t / 2) * np.sin(x - 2 * y)).max() < 1e-6
-    with pytest.raises(pdisc.InputError, match="is for a = 2.0, not for 3"):
+    with pytest.raises(pdisc.InputError, match=r"is for a = 2\.0, not for 3"):
         found.lift(pdisc.evolve(found.equations, z, [0, 1], "sin(z)", parameters=values), {"a": 3})
     with pytest.raises(pdisc.InputError, match="times that the result kept"):
         u(0, 0, 1.5)

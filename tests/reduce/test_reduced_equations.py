@@ -297,6 +297,12 @@ def test_barenblatts_solution_in_space_and_with_a_root():
     assert [u.subs({"C": 1, t: 1, x: at}) for at in (1, 4)] == [sympy.Rational(81, 100), 0]
 
 
+def test_a_solution_with_a_corner_goes_to_lambdify():
+    found = pdisc.reduce("u_t = u_xx", {"t": 1})
+    u = found.lift("max(x - 1, 0) + min(x, 0) + heaviside(x)")["u"]
+    assert sympy.lambdify(x, u)(np.array([-2, 0.5, 3])).tolist() == [-2, 1, 3]
+
+
 def test_a_power_stays_one_power():
     blow_up = {"t": "2*(T - t)", "x": "-x", "u": "2*u/(p - 1)"}
     (found,) = pdisc.reduce("u_t = u_xx + u^p", blow_up).equations
