@@ -276,7 +276,7 @@ def _checked_member(sol: AnyResult, member: _Member) -> tuple[int, ...]:
         raise InputError(
             f"sol must be a pdisc.Solution, or another solver's result, not {type(sol).__name__}."
         )
-    batch = sol[sol.unknowns[0]].shape[:-2]
+    batch = sol[sol.unknowns[0]].shape[:-2] if isinstance(sol, Solution) else ()
     index = () if member is None else member if isinstance(member, tuple) else (member,)
     if len(index) == len(batch) and all(
         isinstance(i, int | np.integer) and -size <= i < size

@@ -189,3 +189,12 @@ def test_a_curve_breaks_at_its_poles_only():
     gaps = np.flatnonzero(np.isnan(ax.lines[0].get_ydata()))
     assert ax.lines[0].get_xdata()[gaps - 1] == pytest.approx([1.5, 4.7])
     assert ax.get_ylim()[1] < 20 < np.tan(x).max()
+
+
+def test_a_complex_result_in_two_dimensions_shows_its_modulus_at_the_last_time():
+    x = np.linspace(0, 2 * np.pi, 17)
+    axes, options = {"x": x, "y": x}, {"group": None}
+    sol = pdisc.evolve("i*q_t + q_xx + q_yy = 0", axes, [0, 1, 2], "sin(x)*cos(y)", **options)
+    ax = pdisc.plot.solution(sol)
+    wanted = np.abs(np.outer(np.cos(x), np.sin(x)))
+    assert np.allclose(ax.collections[0].get_array(), wanted) and ax.get_title() == "$t$ = 2"

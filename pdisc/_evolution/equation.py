@@ -211,15 +211,22 @@ def _time_among(equations: Equations, clues: Clues) -> str:
     subscripts = {common_spelling(key.rpartition("_")[2]) for key in clues.keys if "_" in key}
     by_data = [name not in in_data for name in usual]
     by_order = [order == min(orders) for order in orders]
+    # Data in t alone, for u_t + u_z = 0, may be a pulse that travels along z.
+    is_open = orders[0] == orders[1] and "x" not in usual and not subscripts
+    is_open &= all((name in _TIMES) == (name in in_data) for name in usual)
     for seems_to_be_time in (
-        [name in subscripts for name in usual],
-        # As in optics, where a pulse in t travels along z.
-        [by_data[k] and orders[k] == 1 < orders[1 - k] and usual[k] != "x" for k in (0, 1)],
-        [name in _TIMES for name in usual],
-        by_data,
-        [name != "x" for name in usual],
-        by_order,
-        [name not in _PLACES for name in usual],
+        ()
+        if is_open and in_data & {*usual}
+        else (
+            [name in subscripts for name in usual],
+            # As in optics, where a pulse in t travels along z.
+            [by_data[k] and orders[k] == 1 < orders[1 - k] and usual[k] != "x" for k in (0, 1)],
+            [name in _TIMES for name in usual],
+            by_data,
+            [name != "x" for name in usual],
+            by_order,
+            [name not in _PLACES for name in usual],
+        )
     ):
         if sum(seems_to_be_time) == 1:
             return variables[seems_to_be_time.index(True)]

@@ -18,6 +18,7 @@ from pdisc.theory import PseudoGroup
 from .driver import Outcome
 from .fourier.accuracy import solve_to, suits_fourier
 from .generators import checked_group
+from .inputs.data import sorted_parameters
 from .inputs.formulas import positive_number
 from .inputs.reading import Axes, Initial, Reading, read_problem
 from .inputs.walls import Boundary
@@ -140,7 +141,10 @@ def evolve(
                 "accuracy= chooses the method and its steps: leave out step=, and give an equation."
             )
     if isinstance(initial, Evolution):
-        x, initial = continuation(initial, x, t, keep_nodes=accuracy is None)
+        if not initial.periodic and isinstance(boundary, str) and boundary == "periodic":
+            raise InputError("The result in initial is not periodic: give boundary= again.")
+        has_arrays = any(map(np.ndim, sorted_parameters(parameters).fields.values()))
+        x, initial = continuation(initial, x, t, keep_nodes=accuracy is None and not has_arrays)
     reading = read_problem(
         differential_equations(equation, group) if isinstance(equation, Derivation) else equation,
         x,

@@ -60,6 +60,11 @@ class InitialValueProblem:
         return self.walls is None
 
     @property
+    def ignores_data_on_walls(self) -> bool:
+        """Once it has been run: whether the steps leave them out, though no value replaces them."""
+        return bool(self.walls and self.walls.bear_on_slopes and not self.memo.get("mirrored"))
+
+    @property
     def centre(self) -> tuple[float, ...]:
         return tuple((axis[0] + axis[-1]) / 2 for axis in self.axes)
 

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 
@@ -23,7 +23,7 @@ def result_of(entries: Mapping[str, object]) -> AnyResult:
     """The result that was saved, or pickled, as these entries."""
     run = json.loads(scalar_entry(entries, "run", str))
     if run["solver"] in ("evolve", "solve_ode"):
-        return results.from_entries(run, entries)
+        return cast(AnyResult, results.from_entries(run, entries))
     return from_entries(entries)
 
 

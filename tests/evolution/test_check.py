@@ -43,7 +43,7 @@ DOUBTFUL = {
     ),
     "dose on a wall": (
         ("u_t = u_xx", UNIT, [0, 1], 1.0 * (UNIT == 0)),
-        {"boundary": {"left": "u_x = 0", "right": "u_x = 0"}},
+        {"boundary": {"left": "u_x = 0", "right": "u = 0"}},
         "far off",
     ),
     "small unknown": (

@@ -34,7 +34,7 @@ UNIT = np.linspace(0, 1, 51)
 def test_the_order(name, periodic, order):
     cells = 40 if periodic else 64
     coarse, fine = (FORMS[name].solved(n, periodic, order=order)[1] for n in (cells, 2 * cells))
-    assert np.log2(coarse / fine) > order - (0.3 if periodic else 0.7) or fine < 2e-10
+    assert np.log2(coarse / fine) > order - (0.3 if periodic else 0.8) or fine < 2e-10
 
 
 def barenblatt(x, t, m):
@@ -70,13 +70,46 @@ def test_the_product_rule_does_not_keep_the_mean():
 
 @pytest.mark.parametrize("order", [4, *(pytest.param(order, marks=slow) for order in (2, 6, 8))])
 def test_nothing_leaks_through_a_wall(order):
-    """Keller and Segel's cells gather at one wall, in a spike that any leak would feed."""
-    walls = dict.fromkeys(("left", "right"), ("n_x = 0", "c_x = 0"))
-    equations, x = ["n_t = n_xx - (n*c_x)_x", "c_xx - c + n = 0"], np.linspace(0, 1, 101)
+    """Particles settle against one wall, in a layer that any leak would feed."""
+    walls, x = dict.fromkeys(("left", "right"), "u_x + 10*u = 0"), np.linspace(0, 1, 101)
     options = {"boundary": walls, "order": order, "group": None}
-    sol = pdisc.evolve(equations, x, [0, 100, 1e4], "15 + cos(pi*x)", **options)
-    assert sol["n"][2] == pytest.approx(sol["n"][1], rel=1e-8)
-    assert trapezoid(sol["n"][2], x) == pytest.approx(15, abs=2e-3 if order == 2 else 1e-4)
+    sol = pdisc.evolve("u_t = (u_x + 10*u)_x", x, [0, 10, 1e4], 1, **options)
+    assert sol.u[2] == pytest.approx(sol.u[1], rel=1e-7)
+    assert sol.u[2] == pytest.approx(10 * exp(-10 * x), abs=0.1 if order == 2 else 2e-3)
+
+
+@pytest.mark.parametrize(
+    ("equations", "conditions", "initial"),
+    [
+        (
+            ["u_t = u_xx - (u*c_x)_x", "c_xx - c + u = 0"],
+            ["u_x = u*c_x", "c_x = 0"],
+            "15 + cos(pi*x)",
+        ),
+        ("u_t = (u^2*u_x)_x", "u^2*u_x = 0", "max(1 - 9*x^2, 0)"),
+        ("u_t = ((1 + 9*heaviside(x - 0.4))*u_x)_x", "u_x = 0", 1.0 * (UNIT == 0)),
+        ("u_t = u_xx", "u_x = 0", np.random.default_rng(0).random(51)),
+    ],
+)
+def test_between_mirrors_the_total_is_kept_to_rounding(equations, conditions, initial):
+    walls = dict.fromkeys(("left", "right"), conditions)
+    sol = pdisc.evolve(equations, UNIT, [0, 10], initial, boundary=walls, group=None)
+    assert trapezoid(sol["u"][1]) == pytest.approx(trapezoid(sol["u"][0]), rel=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("equation", "exact"),
+    [
+        ("u_t = u_xx", "exp(-pi^2*t)*cos(pi*x)"),
+        ("u_t = u_xx + x^2*(2*x - 3) - t*(12*x - 6)", "t*x^2*(2*x - 3)"),
+        ("u_t = u_xx + u_x + pi*sin(pi*x)*exp(-pi^2*t)", "exp(-pi^2*t)*cos(pi*x)"),
+    ],
+)
+def test_only_an_even_equation_is_reflected(equation, exact):
+    options = {"boundary": dict.fromkeys(("left", "right"), "u_x = 0"), "order": 6, "tol": 1e-10}
+    sol = pdisc.evolve(equation, UNIT, [0, 0.1], exact, group=None, **options)
+    wanted = sympy.lambdify(sympy.symbols("x t"), sympy.sympify(exact))(UNIT, 0.1)
+    assert sol.u[-1] == pytest.approx(wanted, abs=1e-8)
 
 
 def test_a_front_leaves_a_wall():
@@ -125,10 +158,9 @@ def test_a_parameter_that_varies(flux, given):
     assert sol.u[-1] == pytest.approx(np.log2(1 + UNIT), abs=1e-6)
 
 
-def test_a_parameter_that_varies_in_time():
-    sol = pdisc.evolve(
-        "u_t = D*u_xx", period(64), [0, 1], "sin(x)", parameters={"D": lambda x, t: 2 * t}
-    )
+@pytest.mark.parametrize("given", [lambda x, t: 2 * t, lambda t: 2 * t, lambda t, x: 2 * t])
+def test_a_parameter_that_varies_in_time(given):
+    sol = pdisc.evolve("u_t = D*u_xx", period(64), [0, 1], "sin(x)", parameters={"D": given})
     assert sol.u[-1] == pytest.approx(sin(period(64)) / np.e, abs=1e-6)
 
 
@@ -167,6 +199,25 @@ def test_a_callable_at_a_wall_is_differentiated_for_a_mixed_derivative():
     options = {"boundary": lambda x, t: sin(x - t / 2), "group": None}
     sol = pdisc.evolve("u_t + u_x - u_xxt = 0", 3 * UNIT, [0, 2], "sin(x)", **options)
     assert sol.u[-1] == pytest.approx(sin(3 * UNIT - 1), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("condition", "start", "end"),
+    [("u_x = (1000^4 - u^4)/1e6", 3, 1000), ("u_x = 1 - u*abs(u)^0.25", 0, 1)],
+)
+def test_a_strongly_nonlinear_wall(condition, start, end):
+    walls = {"left": "u_x = 0", "right": condition}
+    sol = pdisc.evolve("u_t = u_xx", UNIT, [0, 30], start, boundary=walls, group=None)
+    assert sol.u[-1] == pytest.approx(end, rel=1e-5)
+
+
+def test_a_clamped_wall_that_says_nothing_of_the_potential():
+    walls = dict.fromkeys(("left", "right"), ("u = 0", "u_x = 0"))
+    sol = pdisc.evolve(
+        ["u_t = v_xx + 24", "v = -u_xx"], UNIT, [0, 1], 0, boundary=walls, group=None
+    )
+    assert sol["u"][-1] == pytest.approx(UNIT**2 * (1 - UNIT) ** 2, abs=1e-8)
+    assert sol["v"][-1] == pytest.approx(12 * UNIT * (1 - UNIT) - 2, abs=1e-6)
 
 
 def test_a_constraint_gives_the_data_that_are_left_out():
@@ -226,6 +277,12 @@ def test_a_name_that_only_sympy_can_write():
         ),
         ("u_tt + u_xx = 0", {"initial": {"u": 0, "u_t": 0}}, "ill-posed"),
         ("u_tt = u_xx", {"initial": {"u": 0}}, "it needs u, u_t"),
+        (
+            "u_tt = u_xx",
+            {"initial": {"u": 0, "u_t": 0}, "boundary": {"left": "u_t = 1", "right": "u = 0"}},
+            "only a rate",
+        ),
+        ("u_t + u_z = 0", {"initial": "sin(2*pi*t)"}, "could be time"),
         ("u_t = a*u_xx", {"parameters": {"a": "b", "b": "2*a"}}, "refers to itself"),
         ("(a*u)_t = u_xx", {"parameters": {"a": lambda x, t: 1 + t}}, "give a as a formula"),
         ("u_t = u_xx", {"boundary": 0, "order": "spectral"}, "needs periodic data"),

@@ -154,3 +154,14 @@ def test_a_result_is_continued_without_loss(equation, initial):
 def test_a_result_is_continued_on_another_mesh():
     sol = pdisc.evolve(BURGERS, period(200), [2, 3], burgers(), parameters=NU)
     assert sol.u[-1] == pytest.approx(3 + cole_hopf(sol.x[-1] - 9, 3), abs=5e-5)
+
+
+def test_a_continued_run_keeps_arrays_in_their_place_and_asks_for_its_walls():
+    x, first = period(128), burgers()
+    by_array, by_formula = (
+        pdisc.evolve(f"{BURGERS} + f", x, [2, 3], first, parameters=NU | {"f": force}, group=None)
+        for force in (np.cos(x), "cos(x)")
+    )
+    assert by_array.resample(x) == pytest.approx(by_formula.resample(x), abs=1e-4)
+    with pytest.raises(pdisc.InputError, match="give boundary= again"):
+        pdisc.evolve("u_t = u_xx", np.linspace(0, 3, 25), [1, 2], between_walls())

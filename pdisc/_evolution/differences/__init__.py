@@ -7,5 +7,6 @@ The stages, each with its input and output:
 3. `frozen`: the initial data, to whether the problem is well posed, and what a wall takes.
 4. `fluxes`, `ghosts` and `leaks`: formulas, to graphs in the values at nodes, by `stencils`.
 5. `closures`: the graphs of a small model, to a stable way of extending a level beyond walls.
+   Walls that are `mirrors` need none.
 6. `lines`: all of that, to the compiled lines that loop/stepper.pyx calls.
 """

@@ -14,6 +14,7 @@ from pdisc._jit.line import line_constant
 from pdisc._runtime.arrays import Floats, Indices
 from pdisc._runtime.errors import InputError
 
+from ..loop.stepper import Ends
 from ..problem import InitialValueProblem
 from .fluxes import cells_in, tangents
 from .frame import Motion, motion_of
@@ -32,6 +33,7 @@ _WAYS = (0, 0), (0, 0.3), (0, 1), (4, 0), (8, 0), (14, 0), (14, 0.3), (14, 1)
 
 class Choice(NamedTuple):
     closure: Closure
+    ends: Ends
     stiffening: float = 1.0  # by how much it enlarges the spectral radius
 
 
@@ -56,15 +58,22 @@ def stable_closure(
         if nodes_needed(graphs, closure) > len(x):
             continue
         extended = _extension_matrix(graphs, closure, problem, rows)
-        if frozen.form.has_constraints:  # their steps are all implicit, and so damp
-            return Choice(closure)
+        if frozen.form.has_constraints:  # the model has none, so go by what it finds without them
+            system = frozen.form.system
+            if (
+                order > 6
+                and extra < 14
+                and (system.equations.parts or max(system.time_orders.values()) > 1)
+            ):
+                continue
+            return Choice(closure, Ends.FITTED)
         spectra = [
             _spectrum(graphs, closure, extended, model, block)
             for model in models or [None]
             for block in _blocks(frozen, extended)
         ]
         growth, stiffening = np.max(spectra, axis=0)
-        tried.append((growth, Choice(closure, stiffening)))
+        tried.append((growth, Choice(closure, Ends.FITTED, stiffening)))
         if growth < _NO_GROWTH:
             break
     if not tried:
@@ -107,7 +116,9 @@ def _evaluated(
 ) -> list[Floats]:
     """Graphs at the walls, on the first level. `change` is source 1, without the walls' nodes."""
     constants = graphs.constants(problem, problem.t[0])
-    fixed = graphs.fixed_rows(problem, problem.t[0], 1) if problem.coefficients else rows
+    fixed = (
+        graphs.fixed_rows(problem, problem.t[0], 1, Ends.FITTED) if problem.coefficients else rows
+    )
     inputs = {line_constant(slot): value for slot, value in enumerate(constants)}
     for value in cells_in(outputs):
         source, row, offset, from_right = value.label[1]

@@ -18,7 +18,7 @@ from pdisc._runtime.errors import InputError
 from .rates import Jet, Rates
 from .stencils import extension
 
-_NEWTON_STEPS = 10  # for a nonlinear condition
+_NEWTON_STEPS = 24  # shared by a wall's nonlinear conditions; u^4 needs them, after it overshoots
 
 
 class Closure(NamedTuple):
@@ -58,8 +58,10 @@ class Wall:
         room = [0] * len(form.rows)
         for row, order in (jet for slopes in form.slopes for jet in slopes):
             room[row] = max(room[row], (order + 1) // 2)
+        differenced = {row for row, count in enumerate(room) if count}
         self.freed: list[Jet] = []
-        for slopes in self.slopes:
+        for condition, slopes in zip(self.conditions, self.slopes, strict=True):
+            _require_a_hold(form, condition, differenced)
             if not (free := [self.jets[s] for s in slopes if self.jets[s] not in self.freed]):
                 raise InputError(f"The conditions {text(list(conditions))} are not independent.")
             row, order = max(free, key=lambda jet: (room[jet[0]] > 0, jet[1], form.rows[jet[0]][1]))
@@ -75,12 +77,13 @@ class Wall:
     def _meet_conditions(self) -> dict[Jet, Value]:
         """The freed coefficients."""
         amounts = dict.fromkeys(self.freed, ZERO)
-        is_linear = not any(self.form.jets_in(*slopes.values()) for slopes in self.slopes)
+        nonlinear = sum(bool(self.form.jets_in(*slopes.values())) for slopes in self.slopes)
+        is_linear, steps = not nonlinear, max(_NEWTON_STEPS // nonlinear, 10) if nonlinear else 1
         for a, k in self.freed:
             if k == 1 and not is_linear:  # a first guess
                 amounts[a, k] = self.inner(a, 1) - self.inner(a, 0)
-        for step in range(1 if is_linear else _NEWTON_STEPS):
-            if step == _NEWTON_STEPS - 1:
+        for step in range(steps):
+            if 0 < step == steps - 1:
                 self.guesses.update(amounts.values())
             changes = self._newton_step(amounts)
             amounts = {jet: amounts[jet] - changes[jet] for jet in amounts}
@@ -133,10 +136,26 @@ class Wall:
         for pivot, condition, slopes in zip(self.freed, self.conditions, self.slopes, strict=True):
             entries: dict[Jet | None, Value] = {None: lower(condition)}
             for symbol, slope in slopes.items():
+                value = lower(slope)
+                if self.form.jets_in(slope):  # that of u*abs(u)^0.25 has no value at 0
+                    value = where(abs(value) < math.inf, value, ZERO)
                 for jet, factor in changes_with[symbol].items():
-                    entries[jet] = entries.get(jet, ZERO) + lower(slope) * factor
+                    entries[jet] = entries.get(jet, ZERO) + value * factor
             rows[pivot] = entries
         return _eliminated(rows)
+
+
+def _require_a_hold(form: Rates, condition: Expr, differenced: set[int]) -> None:
+    """No value is stepped on a wall, so a condition must bear on what differences read there."""
+    jets = form.jets_in(condition).values()
+    has_rate = any(form.rows[row][1] and row not in differenced for row, _ in jets)
+    if not any(row in differenced and (order or not has_rate) for row, order in jets):
+        name = form.jet(min(differenced, default=0), 0)
+        raise InputError(
+            f"The condition {text(condition)} = 0 at a wall gives only a rate of change there, or "
+            f"an unknown that has no derivative in {form.x}. Give {name} itself, or a condition "
+            f"with {name}_{form.x}."
+        )
 
 
 def _eliminated(rows: dict[Jet, dict[Jet | None, Value]]) -> dict[Jet, Value]:

@@ -24,8 +24,8 @@ from .rates import Rates, opaque_brackets
 def flux_of(form: Rates, row: int, conditions: list[Expr]) -> dict[Expr, Expr]:
     """The factor of each derivative among a rate's terms; none, if no leak is to be mended.
 
-    That is for a diffusion with brackets, at a wall whose conditions bear on its flux. A linear one
-    with constant coefficients does not leak, and for waves the mend could be unstable.
+    That is for a diffusion, at a wall whose conditions bear on its flux. A single derivative with
+    a constant factor does not leak, and for waves the mend could be unstable.
     """
     order = max((k for _, k in form.slopes[row]), default=0)
     given = max((k for _, k in form.jets_in(*conditions).values()), default=0)
@@ -38,11 +38,17 @@ def flux_of(form: Rates, row: int, conditions: list[Expr]) -> dict[Expr, Expr]:
     factors = {term: factor for term, factor in factors.items() if names(factor) <= constants}
     inside = [form.by_product_rule(term.expr) for term in factors if term.is_Derivative]
     has_slopes = any(k for _, k in form.coefficients_in(*inside).values())
-    return factors if inside and not has_slopes else {}
+    is_mixed = any({(row, 0), (row, 1)} <= set(form.jets_in(c).values()) for c in conditions)
+    return factors if (inside or (is_mixed and len(factors) > 1)) and not has_slopes else {}
 
 
 def leak(
-    stencils: Stencils, wall: Wall, side: int, terms: dict[Expr, Expr], frozen: set[Value]
+    stencils: Stencils,
+    wall: Wall,
+    side: int,
+    own_row: int,
+    terms: dict[Expr, Expr],
+    frozen: set[Value],
 ) -> Value:
     """What is to be added to the rate at the first node. Adds the shares of blends to `frozen`."""
     form, weights, inward = stencils.form, _to_the_wall(stencils.order), 1 - 2 * side
@@ -59,7 +65,8 @@ def leak(
 
     # From offsets around the first node to the cells and ghosts that the walls' line knows.
     shares, cells = [step for step in in_order([extrapolated]) if step in stencils.blends], {}
-    for value in cells_in([extrapolated]):
+    shares.append(_if_diffusion_rules(stencils, own_row))
+    for value in cells_in([extrapolated, *shares]):
         source, row, offset, _ = value.label[1]
         if source == 0 and inward * offset < 0:
             cells[value] = wall.ghosts(row)[abs(offset) - 1]
@@ -71,6 +78,18 @@ def leak(
     frozen.update([*shares, smoothness])
     amount = (extrapolated - at_wall) * (stencils.per_spacing(1) * (inward / weights[0]))
     return where((smoothness > 0) & (abs(amount) < float("inf")), smoothness * amount, ZERO)
+
+
+def _if_diffusion_rules(stencils: Stencils, row: int) -> Value:
+    """1 or 0: where a drift crosses a cell faster than diffusion does, the row is like a wave."""
+    slopes = stencils.form.slopes[row]
+    other, order = max(slopes, key=lambda jet: (jet[1], jet[0] == row))
+    if (other, order - 1) not in slopes:
+        return ONE
+    drift, diffusion = (
+        stencils.value(stencils.floored(slopes[other, k])) for k in (order - 1, order)
+    )
+    return where(abs(drift * stencils.spacing) <= 2 * abs(diffusion), ONE, ZERO)
 
 
 @cache

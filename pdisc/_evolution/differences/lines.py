@@ -38,7 +38,7 @@ from pdisc._runtime.errors import InputError
 
 from ..inputs.formulas import values_of
 from ..inputs.walls import Walls
-from ..loop.stepper import WIDEST_HALO, Kind, Row, Scalar, Source
+from ..loop.stepper import WIDEST_HALO, Ends, Kind, Row, Scalar, Source
 from ..problem import InitialValueProblem
 from .fluxes import Stencils, cell, cells_in, tangents
 from .frame import OFFSETS, Motion
@@ -54,7 +54,10 @@ _STIFFER_FLUX = 1.15  # differences between the nodes have a little more spectra
 
 
 class Graphs:
-    """After the stepper's own constants come the `parameters`, and then the `called` values."""
+    """After the stepper's own constants come the `parameters`, and then the `called` values.
+
+    Between mirrors, as on a period, it is given no `walls`.
+    """
 
     def __init__(self, form: Rates, motion: Motion, walls: Walls | None, order: int) -> None:
         self.form, self.motion, self.walls, self.order = form, motion, walls, order
@@ -142,16 +145,20 @@ class Graphs:
         near = {j: np.array(problem.wall_values(time + j * step)) for j in range(-2, 3)}
         return np.concatenate([difference(near, k, 4, step**-k) for k in range(3)])
 
-    def fixed_rows(self, problem: InitialValueProblem, time: float, ghosts: int) -> Floats:
-        """The source FIXED, at the nodes that the loop computes and at so many beyond each end."""
-        cells, periodic = len(problem.axes[0]) - 1, self.walls is None
-        numbers = np.arange((not periodic) - ghosts, cells + ghosts)
-        wrapped = numbers % cells if periodic else numbers
+    def fixed_rows(
+        self, problem: InitialValueProblem, time: float, ghosts: int, ends: Ends
+    ) -> Floats:
+        """The source FIXED, at the nodes that the loop steps and at so many beyond each end."""
+        cells = len(problem.axes[0]) - 1
+        numbers = np.arange(
+            (ends == Ends.FITTED) - ghosts, cells + (ends == Ends.MIRRORED) + ghosts
+        )
+        wrapped = numbers % cells if ends == Ends.PERIODIC else numbers
         rows = np.empty((Row.COEFFICIENTS + len(self.form.system.coefficients), len(numbers)))
         rows[Row.NUMBERS], rows[Row.WRAPPED_NUMBERS] = numbers, wrapped
         for row, values in enumerate(problem.coefficient_rows(time), Row.COEFFICIENTS):
-            rows[row] = values[wrapped.clip(0, cells)]
-            if not periodic and ghosts > 1:  # by the polynomial through the nearest nodes
+            rows[row] = values[wrapped.clip(0, cells)]  # near a mirror, they are constant
+            if ends == Ends.FITTED and ghosts > 1:  # by the polynomial through the nearest nodes
                 _, weights = extension(min(self.order + 1, cells), (), 0, ghosts - 1)
                 rows[row, ghosts - 2 :: -1] = weights @ values[: weights.shape[1]]
                 rows[row, 1 - ghosts :] = weights @ values[::-1][: weights.shape[1]]
@@ -196,9 +203,9 @@ class Graphs:
         walls = [self._wall(side, closure) for side in (0, 1)]
         self.guesses |= walls[0].guesses | walls[1].guesses
         return [value for wall in walls for a in self.rows for value in wall.ghosts(a)] + [
-            leak(self.stencils, walls[side], side, terms, self.guesses) if terms else ZERO
+            leak(self.stencils, walls[side], side, a, terms, self.guesses) if terms else ZERO
             for side, fluxes in enumerate(self.leaking)
-            for terms in fluxes
+            for a, terms in enumerate(fluxes)
         ]
 
     def _wall(self, side: int, closure: Closure) -> Wall:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdisc._formula.data import as_function, is_formula, is_function, number_array, values_on
+from pdisc._formula.spelling import common_spelling
 from pdisc._formula.symbolic import Formula
 from pdisc._runtime.arrays import Floats
 from pdisc._runtime.errors import InputError
@@ -77,9 +78,13 @@ class Sampler:
     def given(self, title: str, source: Any, may_take_time: bool = False) -> Given:
         if not is_function(source):
             return self._from_array(title, source)
-        takes_time = may_take_time and _needs_arguments(source, len(self.nodes) + 1)
+        variables = (*self.nodes, self.time_name)
+        takes_time = may_take_time and bool(places := _arguments_with_time(source, variables))
         if takes_time:
-            source = as_function(title, source, (*self.nodes, self.time_name), allow_complex=True)
+            own = as_function(title, source, [variables[k] for k in places], allow_complex=True)
+
+            def source(*point: Any) -> Values:
+                return np.broadcast_to(own(*(point[k] for k in places)), np.broadcast(*point).shape)
 
         def sample(axes: Sequence[Floats], time: float) -> Values:
             if takes_time:  # it is called at each stage, and the steps see what is not finite
@@ -109,10 +114,10 @@ class Sampler:
         def on(axes: Sequence[Floats], time: float) -> Values:
             if all(map(operator.is_, axes, own)):
                 return values
-            found = one_level(own, values, self.periodic, self.points).at(0, axes)[0]
-            if self.points and not is_complex and (least := values.min()) >= 0:
-                return np.maximum(found, least / 2)  # beside a jump, a polynomial changes sign
-            return found
+            points = 2 if self.points and _is_rough(values) else self.points
+            found = one_level(own, values, self.periodic, points).at(0, axes)[0]
+            is_positive = points and not is_complex and values.min() >= 0
+            return np.maximum(found, 0) if is_positive else found
 
         return Given(values, on, is_complex)
 
@@ -133,13 +138,25 @@ def rising(nodes: Floats) -> Floats:
     return nodes if nodes[0] < nodes[-1] else nodes[::-1]
 
 
-def _needs_arguments(source: Any, count: int) -> bool:
-    if not callable(source) or isinstance(source, np.ufunc):
-        return False
+def _is_rough(values: Values) -> bool:
+    """Beside a jump, a polynomial would overshoot. Straight lines do not, and keep the total."""
+    size = np.abs(values - values.flat[0]).max()
+    fourths = (np.abs(np.diff(values, 4, axis)).max(initial=0) for axis in range(values.ndim))
+    return bool(max(fourths) > 0.5 * size)
+
+
+def _arguments_with_time(source: Any, variables: Sequence[str]) -> list[int]:
+    """Which variables a callable takes, if time is among them: by their names, or else in order."""
+    if isinstance(source, np.ufunc):
+        return []
     try:
-        inspect.signature(source).bind(*range(count - 1))
-    except TypeError:
-        return True
-    except ValueError:  # it has no signature
-        pass
-    return False
+        arguments = inspect.signature(source).parameters.values()
+    except (TypeError, ValueError):  # it is no callable, or has no signature
+        return []
+    needed = [a.name for a in arguments if a.default is a.empty and "POSITIONAL_O" in a.kind.name]
+    given, known = (list(map(common_spelling, names)) for names in (needed, variables))
+    if "time" in given and "time" not in known:
+        given[given.index("time")] = known[-1]
+    if known[-1] in given and set(given) <= set(known):
+        return list(map(known.index, given))
+    return list(range(len(known))) if len(given) == len(known) else []

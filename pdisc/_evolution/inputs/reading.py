@@ -42,6 +42,7 @@ from .formulas import (
     stored_formula,
     values_of,
 )
+from .potentials import with_potentials_written_out
 from .walls import Boundary, walls_of, without_idle_conditions, written_walls
 
 if TYPE_CHECKING:
@@ -119,8 +120,9 @@ def read_problem(
     if walls:
         conditions = walls_of(system, walls.sides, walls.values, tuple(given.numbers))
         conditions = without_idle_conditions(conditions, (axes[0].item(0), axes[0].item(-1)))
+        conditions = with_potentials_written_out(conditions)
     problem = InitialValueProblem(
-        system=system,
+        system=conditions.system if conditions else system,
         axes=axes,
         t=times,
         initial=data,
@@ -299,7 +301,8 @@ def _initial_data(
     if not isinstance(initial, Mapping):
         if len(needed) > 1:
             raise InputError(
-                f"initial must be a dict, with an entry for each of {', '.join(needed)}."
+                f"initial must be a dict, with an entry for each of {', '.join(needed)}. Time is "
+                f"taken to be {system.t}: if it is not, name space by giving x as a dict."
             )
         initial = {needed[0]: initial}
     given = match_names({str(k): parameters.written_out(v) for k, v in initial.items()}, known)

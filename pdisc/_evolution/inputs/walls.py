@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -106,6 +107,9 @@ def written_walls(boundary: Boundary, roles: Roles, parameters: Parameters) -> W
                 f"unknowns {', '.join(unknowns)}.{suggestion(key, (*SIDES, *unknowns))}"
             )
     if known is SIDES:
+        for side, value in given.items():
+            if isinstance(value, numbers.Number) and len(unknowns) == 1:
+                given[side] = Symbol(unknowns[0]) - as_written(value)
         sides = (hashable(given.get(side, ()), f"The condition at the {side}") for side in SIDES)
         return WrittenWalls(sides=tuple(tuple(map(parameters.written_out, s)) for s in sides))
     for name, value in given.items():

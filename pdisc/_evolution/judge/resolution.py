@@ -89,7 +89,7 @@ def worst_hidden(problem: InitialValueProblem, cells: Sequence[int], distance: i
         found += [_in_formula(title, expr, system, axes, values, t, at_walls) for t in times]
     for name, given in (*problem.initial.items(), *problem.coefficients.items()):
         title = f"the initial {name}" if name in problem.initial else f"the parameter {name}"
-        at_walls = name in problem.initial and bool(problem.walls and problem.walls.bear_on_slopes)
+        at_walls = name in problem.initial and problem.ignores_data_on_walls
         if is_formula(given.source):
             for part in _real_parts(given.source, system, tuple(problem.parameters)):
                 found.append(

@@ -124,7 +124,7 @@ def _jump_in(problem: InitialValueProblem, levels: Levels) -> str:
 
 def _jumps_at_a_wall(problem: InitialValueProblem, levels: Levels) -> bool:
     """The steps do not read the data on a wall, which matters unless a condition replaces them."""
-    if not (problem.walls and problem.walls.bear_on_slopes):
+    if not problem.ignores_data_on_walls:
         return False
     return any(
         np.abs(u[[0, -1]] - u[[1, -2]]).max() > 0.25 * _range(u) for u in levels.values[:, 0]
@@ -193,7 +193,8 @@ def _by_finer_run(
     if rough.share > _ROUGH and rough.has_grown:
         limits[:] = _WRONG_AT_A_SHOCK
     q, k = np.unravel_index((shares / limits).argmax(), shares.shape)
-    if shares[q, k] < limits[k] and not (rough.has_grown and rough.share > 5 * _ROUGH):
+    is_shock = rough.has_grown and rough.share > 5 * _ROUGH and shares.max() > _ROUGH / 2
+    if shares[q, k] < limits[k] and not is_shock:
         jump = _jump_in(problem, outcome.levels) and _jump_in(problem, other.levels)
         return [_advised(problem, outcome, f"even with more nodes, {jump}")] if jump else []
     worst, node = moments[k + 1], np.unravel_index(nodes[q, k], problem.shape)
@@ -222,12 +223,17 @@ def _shares(problem: InitialValueProblem, own: Values, other: Values) -> tuple[F
         ranges = np.hypot(ranges, np.ptp(other.imag, axis=2))
         whole = np.hypot(whole, np.ptp(other.imag, axis=(1, 2)))
     most = largest.max(axis=1)
-    floors = np.maximum(0.03 * np.minimum(most, whole), 1e-9 * most + 1e-300)
+    sizes = np.minimum(ranges, largest)
+    swings = np.any(sizes[:, 1:] > 1.2 * sizes[:, :-1], axis=1) | (
+        count < len(problem.system.quantities)
+    )
+    floors = np.where(swings, 0.12, 0.003) * np.minimum(most, whole)
+    floors = np.maximum(floors, 0.03 * sizes[:, 1:].max(axis=1) + 1e-9 * most + 1e-300)
     # An unknown without data may be zero but for the error, which a finer mesh makes smaller.
     is_error = (most < 1e-4 * most.max()) & (3 * most < np.abs(own).max(axis=(1, 2)))
     is_error |= most < 1e-12 * most.max()
     floors[is_error & ~problem.has_data(largest[:, 0])] = most.max()
-    sizes = np.maximum(np.minimum(ranges, largest), floors[:, None])
+    sizes = np.maximum(sizes, floors[:, None])
     return gaps.max(axis=2) / sizes[:, 1:], gaps.argmax(axis=2)
 
 

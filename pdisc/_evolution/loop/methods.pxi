@@ -54,7 +54,8 @@ cdef inline void substitute(const double *factors, const int *pivots, Py_ssize_t
 
 @cython.no_gc_clear
 cdef class Methods(Sweeper):
-    cdef bint periodic, has_leaks, is_exacting
+    cdef Ends ends
+    cdef bint has_leaks, is_exacting
     cdef Py_ssize_t halo, block_count
     cdef Py_ssize_t *block_of  # rows that the group mixes are measured together
     cdef Py_ssize_t *rate_of  # for a block such as that of u_t, the block of u; else -1
@@ -95,13 +96,15 @@ cdef class Methods(Sweeper):
     cdef void extend(self, double *level, Kind at_walls) noexcept nogil:
         cdef Py_ssize_t a, k
         cdef double *row
-        if not self.periodic:
+        if self.ends == FITTED:
             self.scalars(at_walls)
         for a in range(self.unknowns):
             row = level + a * self.pitch
             for k in range(self.halo):
-                if self.periodic:
+                if self.ends == PERIODIC:
                     row[-1 - k], row[self.count + k] = row[self.count - 1 - k], row[k]
+                elif self.ends == MIRRORED:
+                    row[-1 - k], row[self.count + k] = row[1 + k], row[self.count - 2 - k]
                 else:
                     row[-1 - k] = self.results[a * self.halo + k]
                     row[self.count + k] = self.results[(self.unknowns + a) * self.halo + k]
@@ -183,7 +186,7 @@ cdef class Methods(Sweeper):
         self.pivots = <int *>self.allocate(self.size)
         self.position = <Py_ssize_t *>self.allocate(self.count)
         for i in range(self.count):
-            place = min(2 * i, 2 * (self.count - i) - 1) if self.periodic else i
+            place = min(2 * i, 2 * (self.count - i) - 1) if self.ends == PERIODIC else i
             self.position[i] = place * self.unknowns
         self.matrix = <double *>self.allocate((3 * band + 1) * <Py_ssize_t>(self.size + 2 * band))
 

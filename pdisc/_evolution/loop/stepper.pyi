@@ -17,6 +17,7 @@ Scalar = IntEnum(
 )
 Source = IntEnum("Source", "FIXED LEAKS")
 Row = IntEnum("Row", "NUMBERS WRAPPED_NUMBERS COEFFICIENTS")
+Ends = IntEnum("Ends", "PERIODIC MIRRORED FITTED")
 Status = IntEnum(
     "Status",
     "RUNNING ARRIVED NOT_FINITE STEP_VANISHED CHATTERS NO_FRAME NO_CONVERGENCE "

@@ -63,6 +63,11 @@ cpdef enum Row:  # of the source FIXED
     WRAPPED_NUMBERS  # the same, but within the period
     COEFFICIENTS  # the first of them
 
+cpdef enum Ends:  # how a level goes on beyond the nodes that are stepped
+    PERIODIC  # all but the last
+    MIRRORED  # all
+    FITTED  # all but those on the walls, which the line GHOSTS gives
+
 cpdef enum Status:
     RUNNING
     ARRIVED
@@ -97,7 +102,7 @@ cdef class Stepper(Methods):
     cdef double end, fixed_step, stiffening, lost_shift
     cdef double step, radius  # in the user's time, so that they pass from one frame to the next
     cdef double pace, previewed
-    cdef Py_ssize_t depths, bound_count
+    cdef Py_ssize_t first_node, depths, bound_count
     cdef Py_ssize_t *bound_places  # the row and the column of each bound
     cdef double *powers
     cdef Py_ssize_t pending, gap, until_look, capped, patience, tiny_steps
@@ -114,9 +119,10 @@ cdef class Stepper(Methods):
     def __init__(self, layout, constants, const double[:, ::1] rows, double end, *, double tol,
                  double step, double stiffening, callback, workers):
         cdef Py_ssize_t a, k, unknowns = rows.shape[0]
-        self.periodic, self.framed, self.halo = layout.periodic, layout.framed, layout.halo
-        super().__init__(constants, rows.shape[1] - 2 + self.periodic, unknowns, layout.fixed_rows,
-                         workers)
+        self.ends, self.framed, self.halo = layout.ends, layout.framed, layout.halo
+        self.first_node = self.ends == FITTED
+        count = rows.shape[1] - self.first_node - (self.ends != MIRRORED)
+        super().__init__(constants, count, unknowns, layout.fixed_rows, workers)
         self.tol, self.fixed_step, self.stiffening = max(tol, ROUNDING), step, stiffening
         self.is_exacting = tol < SMALL_TOL and not step
         self.has_leaks, self.sources[<int>LEAKS] = layout.has_leaks, self.levels[<int>LEAKED]
@@ -140,7 +146,7 @@ cdef class Stepper(Methods):
         self.lab = self.levels[<int>LAB if self.framed else <int>STATE]
         for a in range(unknowns):
             self.unjudged_until[a] = -INFINITY
-            memcpy(self.lab + a * self.pitch, &rows[a, not self.periodic], 8 * self.count)
+            memcpy(self.lab + a * self.pitch, &rows[a, self.first_node], 8 * self.count)
         self.end, self.duration = end, end - self.constants[<int>NOW]
         self.may_be_implicit, self.gap = True, 1
         self.patience = 512  # steps that cost four implicit ones
@@ -163,7 +169,7 @@ cdef class Stepper(Methods):
         """The first so many rows at all nodes, once `advance` has returned ARRIVED."""
         cdef Py_ssize_t a
         for a in range(rows.shape[0]):
-            memcpy(&rows[a, 0], self.lab + a * self.pitch - (not self.periodic), 8 * rows.shape[1])
+            memcpy(&rows[a, 0], self.lab + a * self.pitch - self.first_node, 8 * rows.shape[1])
 
     def jump_to(self, double time):
         self.constants[<int>NOW], self.first_step = time, self.steps
@@ -192,7 +198,7 @@ cdef class Stepper(Methods):
         return status
 
     cdef double place_of(self, Py_ssize_t node) noexcept nogil:
-        node += not self.periodic
+        node += self.first_node
         return self.constants[<int>LEFT] + node * self.constants[<int>SPACING]
 
     cdef bint enter(self) noexcept nogil:

@@ -24,15 +24,16 @@ from pdisc._runtime.machine import require_memory, usable_cores
 from .. import driver
 from ..differences.closures import Choice, guess_constrained_rows, nodes_needed, stable_closure
 from ..differences.fluxes import cells_in
-from ..differences.frame import motion_of
+from ..differences.frame import Motion, motion_of
 from ..differences.frozen import Frozen, require_well_posed
 from ..differences.ghosts import Closure
 from ..differences.lines import Graphs, graphs_of
+from ..differences.mirrors import are_mirrors
 from ..differences.rates import Rates, rates_of, require_solvable_constraints
 from ..differences.stencils import reach
 from ..driver import Report, Roughness, Stuck
 from ..levels import Level, points_for
-from ..loop.stepper import Kind, Row, Scalar, Status, Stepper
+from ..loop.stepper import Ends, Kind, Row, Scalar, Status, Stepper
 from ..problem import InitialValueProblem, require_periodic
 from .tableau import implicit_tableau
 
@@ -55,7 +56,7 @@ _FAILURES = {
 class Layout(NamedTuple):
     """What the loop must know of the rows and the lines."""
 
-    periodic: bool
+    ends: Ends
     framed: bool
     has_leaks: bool
     halo: int
@@ -71,12 +72,12 @@ class Layout(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def _layout(graphs: Graphs) -> Layout:
+def _layout(graphs: Graphs, ends: Ends) -> Layout:
     form, block_of = graphs.form, graphs.motion.block_of
     blocks = dict(zip(form.rows, block_of, strict=True))
     earlier = {block: blocks.get((name, k - 1), -1) for (name, k), block in blocks.items()}
     return Layout(
-        periodic=graphs.walls is None,
+        ends=ends,
         framed=bool(graphs.motion.images),
         has_leaks=bool(graphs.leaking),
         halo=graphs.halo,
@@ -137,6 +138,26 @@ def require_sound_start(form: Rates, problem: InitialValueProblem, rows: Floats)
     return frozen
 
 
+def _choice_of_ends(
+    form: Rates, problem: InitialValueProblem, motion: Motion, rows: Floats
+) -> Choice:
+    """Also checks the start, and guesses constrained rows. A trial follows its own run."""
+    assert isinstance(problem.order, int)
+    choice: Choice | None = problem.memo.get("closure") if problem.is_trial else None
+    if problem.periodic:
+        choice = Choice(Closure(problem.order), Ends.PERIODIC)
+    elif not choice and not motion.images and are_mirrors(form, problem, rows):
+        choice = Choice(Closure(problem.order), Ends.MIRRORED)
+    if form.has_constraints and (not choice or choice.ends == Ends.FITTED):
+        guess_constrained_rows(form, problem, rows)
+    frozen = None if problem.is_trial else require_sound_start(form, problem, rows)
+    if not choice:
+        frozen = frozen or Frozen.of(form, problem, rows, problem.t[0])
+        choice = stable_closure(problem, motion, frozen, rows)
+    problem.memo.update(closure=choice, mirrored=choice.ends == Ends.MIRRORED)
+    return choice
+
+
 class RungeKutta:
     def __init__(self, problem: InitialValueProblem) -> None:
         assert isinstance(problem.order, int)
@@ -146,19 +167,11 @@ class RungeKutta:
             rows = np.concatenate([rows, np.zeros((extra, rows.shape[1]))])
         if (count := rows.shape[1]) < (least := 2 * reach(max(form.order, 1), problem.order) + 3):
             raise InputError(f"x has {count} nodes, but this equation needs {least} at this order.")
-        if form.has_constraints and problem.walls:
-            guess_constrained_rows(form, problem, rows)
-        frozen = None if problem.is_trial else require_sound_start(form, problem, rows)
         motion = motion_of(form, problem.group, problem.periodic)
-        choice = Choice(Closure(problem.order))
-        if problem.is_trial and "closure" in problem.memo:
-            choice = problem.memo["closure"]
-        elif problem.walls:
-            frozen = frozen or Frozen.of(form, problem, rows, problem.t[0])
-            choice = problem.memo["closure"] = stable_closure(problem, motion, frozen, rows)
-        self.closure, stiffening = choice
-        self.graphs = graphs = graphs_of(form, motion, problem.walls, self.closure.order)
-        needed = nodes_needed(graphs, self.closure) if problem.walls else graphs.halo + 1
+        self.closure, self.ends, stiffening = _choice_of_ends(form, problem, motion, rows)
+        walls = problem.walls if self.ends == Ends.FITTED else None
+        self.graphs = graphs = graphs_of(form, motion, walls, self.closure.order)
+        needed = nodes_needed(graphs, self.closure) if walls else graphs.halo + 1
         if count < needed:
             raise InputError(f"x has {count} nodes, but this equation needs {needed}.")
 
@@ -175,7 +188,7 @@ class RungeKutta:
             self.workers = min(problem.workers or usable_cores(), rows.size // _VALUES_TO_A_THREAD)
         self.work = 1 if interpreted else _VALUES_BETWEEN_RETURNS / (rows.size + 200)
         self.loop = Stepper(
-            _layout(graphs),
+            _layout(graphs, self.ends),
             self.constants,
             rows,
             self.direction * problem.t[-1],
@@ -186,7 +199,7 @@ class RungeKutta:
             workers=self.workers,
         )
         self.loop.load(routines)
-        self.loop.set_fixed(graphs.fixed_rows(problem, problem.t[0], graphs.halo))
+        self.loop.set_fixed(graphs.fixed_rows(problem, problem.t[0], graphs.halo, self.ends))
 
     def _compiled(
         self, lines: Mapping[Kind, tuple[Line, list[Read]]]
@@ -204,7 +217,7 @@ class RungeKutta:
         if problem.wall_functions:
             self.constants[graphs.called] = graphs.called_values(problem, time)
         if problem.has_unsteady_coefficients:
-            self.loop.set_fixed(graphs.fixed_rows(problem, time, graphs.halo))
+            self.loop.set_fixed(graphs.fixed_rows(problem, time, graphs.halo, self.ends))
 
     @property
     def time(self) -> float:
@@ -245,7 +258,7 @@ class RungeKutta:
         graphs, problem = self.graphs, self.problem
         # How many nodes apart two values may be, if one acts on the other's rate.
         coupling = max(graphs.reach, graphs.sawtooth_reach if self.closure.damping else 0)
-        if problem.walls:
+        if graphs.walls:
             coupling = max(coupling, nodes_needed(graphs, self.closure) - 3)
         band = (coupling * (2 if problem.periodic else 1) + 1) * len(graphs.rows) - 1
         try:
