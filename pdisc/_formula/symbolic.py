@@ -7,6 +7,7 @@ Symbols and nodes carry no assumptions, so they equal a user's plain ``Symbol("u
 
 from __future__ import annotations
 
+import itertools
 import math
 import numbers
 import re
@@ -30,6 +31,8 @@ from .building import entry_at as entry_at
 from .building import node as node
 from .functions import COMPLEX_OPERATIONS, SHORTHANDS, SPELLINGS
 from .parser import Refusal
+
+_MOST_SHOWN = 200  # parts of a refused formula, and digits of its numbers
 
 Formula: TypeAlias = str | float | sympy.Basic
 
@@ -143,8 +146,7 @@ def to_sympy(
             value = complex(formula)
             return _rational(value.real) + builder.unit() * _rational(value.imag)
     except Refusal as refusal:
-        shown = formula if isinstance(formula, str) else f"<{type(formula).__name__}>"
-        raise refusal.about(shown) from None
+        raise refusal.about(_shown(formula)) from None
     except RecursionError:
         raise InputError("The formula is nested too deeply.") from None
     if isinstance(formula, bool | BooleanAtom):
@@ -153,6 +155,16 @@ def to_sympy(
             "it can: give the left side minus the right."
         )
     raise InputError(f"A formula must be text or a SymPy expression, not {type(formula).__name__}.")
+
+
+def _shown(formula: Formula) -> str:
+    """A formula that is huge, or holds a huge number, cannot be printed in good time."""
+    if isinstance(formula, sympy.Basic):
+        first = list(itertools.islice(sympy.preorder_traversal(formula), _MOST_SHOWN))
+        sizes = (max(abs(part.p), part.q) for part in first if part.is_Rational)
+        if len(first) < _MOST_SHOWN and max(sizes, default=0) < 10**_MOST_SHOWN:
+            return sympy.sstr(formula, order="none")
+    return formula if isinstance(formula, str) else f"<{type(formula).__name__}>"
 
 
 def _rational(number: float | numbers.Real) -> sympy.Rational:

@@ -106,7 +106,7 @@ class _Searches:
     def general(self, tower: Tower) -> Iterator[ClosedForm]:
         """Solve one equation that is of the first order, or linear and homogeneous."""
         equations, name = self.equations, self.unknowns[0]
-        if equations.exprs[1:] or self.unknowns[1:] or self._has_conjugates():
+        if not self._is_single():
             return
         z, value = tower.symbol(Symbol(*equations.independent)), tower.convert(*equations.exprs)
         jets = {orders[0]: tower.symbol(jet) for jet, (_, orders) in equations.jets().items()}
@@ -125,7 +125,7 @@ class _Searches:
     def integrated(self, tower: Tower) -> Iterator[ClosedForm]:
         """Solve an equation of the second order that says that a flux is constant, for no flux."""
         equations, name = self.equations, self.unknowns[0]
-        if equations.exprs[1:] or self.unknowns[1:] or self._has_conjugates() or self.order != 2:
+        if not self._is_single() or self.order != 2:
             return
         space, value = JetSpace(tower, equations), tower.convert(*equations.exprs)
         z, jets = space.variables[0], [space.jet(name, (order,)) for order in range(3)]
@@ -179,6 +179,9 @@ class _Searches:
                 if values not in seen and tower.symbols_in(*values.values()) & {tanh, sech}:
                     seen.append(values)
                     yield _written_wave(tower, values, z)
+
+    def _is_single(self) -> bool:
+        return not (self.equations.exprs[1:] or self.unknowns[1:] or self._has_conjugates())
 
     def _has_conjugates(self) -> bool:
         return any(name.startswith(BAR) for name, _ in self.equations.jets().values())

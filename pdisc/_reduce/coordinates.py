@@ -22,7 +22,7 @@ from pdisc.theory._lie.field.linear import Echelon, dependencies, scaled
 from pdisc.theory._lie.field.ratio import ONE, ZERO, OutsideField, Ratio, cleared, coefficients
 from pdisc.theory._lie.field.solving import HALF, combined
 from pdisc.theory._lie.field.tower import Tower
-from pdisc.theory._lie.flows import TIME, Rates, flow
+from pdisc.theory._lie.flows import TIME, Rates, flow, smallest_block
 
 from .integrals import Quadrature
 
@@ -127,8 +127,7 @@ class _Orbit:
         """Solve for one coordinate at a time where that can be done, or else for a block."""
         tower = self.tower
         while self.rates:
-            blocks = [self._block(self.rates, c) for c in sorted(self.rates)]
-            if len(block := min(blocks, key=len)) > 1:
+            if len(block := smallest_block(tower, self.rates, sorted(self.rates))) > 1:
                 self._by_flow({self.pivot: ONE, **{c: self.rates[c] for c in block}})
                 continue
             c, quadrature = block[0], Quadrature(tower, self.pivot, self.fixed)
@@ -140,12 +139,8 @@ class _Orbit:
     def make_rational(self) -> None:
         """If rates divide by sums of exponentials or by sines, make the pivot such a function."""
         tower, pivot = self.tower, self.pivot
-        held = {i for rate in self.rates.values() for i in rate.variables()}
-        members = [i for i in sorted(held) if pivot in tower.members[i].symbols]
-        kinds, new = (
-            {tower.members[i].kind for i in members},
-            tower[self.coordinates.successor(pivot)],
-        )
+        members = sorted({i for rate in self.rates.values() for i in tower.holding(rate, pivot)})
+        kinds, new = tower.kinds(members), tower[self.coordinates.successor(pivot)]
         below = [f for rate in self.rates.values() for f in tower.factors(rate.bottom)[1]]
         below = [f for f in below if not set(members).isdisjoint(f.variables())]
         if kinds == {"exp"} and len(members) == 1 and (sums := [f for f in below if len(f) > 1]):
@@ -201,14 +196,7 @@ class _Orbit:
         rates = {c: rate for c, rate in self.rates.items() if c in slots} or self.rates
         speed = cleared({self.pivot: ONE, **rates})[self.pivot]
         field = scaled({self.pivot: ONE, **self.rates}, speed)
-        return {c: field[c] for c in self._block(field, self.pivot)}
-
-    def _block(self, field: Rates, coordinate: int) -> list[int]:
-        """Return a coordinate with all those that its motion depends on."""
-        block = [coordinate]
-        for member in block:  # which grows
-            block += sorted(self.tower.symbols_in(field[member]).intersection(field) - set(block))
-        return block
+        return {c: field[c] for c in smallest_block(self.tower, field, [self.pivot])}
 
     def _change(self, forward: Rates, backward: Rates, speed: Ratio = ONE) -> None:
         """`speed` is the rate of the old pivot in the new one."""
@@ -251,7 +239,7 @@ def _angle(tower: Tower, gap: Ratio) -> tuple[dict[int, Ratio], Ratio] | None:
     """Solve a*cos(k*time) + b*sin(k*time) = 0. Return the time, its cosine and sine, and k."""
     time = tower.symbol(TIME)
     for factor in tower.factors(gap.top)[1]:
-        held = sorted(i for i in factor.variables() if time in tower.members[i].symbols)
+        held = tower.holding(factor, time)
         if [tower.members[i].kind for i in held] == ["cos", "sin"]:
             a, b = (tower.whole(factor.coefficients(i)[1]) for i in held)
             a, b = a * leading_sign(b), b * leading_sign(b)

@@ -91,7 +91,7 @@ def reduced_equations(equations: Equations, similarity: Similarity) -> Equations
     if len(found) > len(values):
         raise UndecidedError(
             "The invariants were found, but the old variables were not seen to cancel from the "
-            "equations. Try other coordinates, or numbers for the parameters."
+            "equations. Try other coordinates, numbers for the parameters, or one side of a switch."
         )
     variables = tuple(similarity.variables)
     named = {c: Symbol(name) for name, c in similarity.variables.items()}

@@ -128,7 +128,7 @@ class _Solver:
 
     def _degree(self, value: Ratio, symbol: int) -> float:
         """It is infinite if the symbol stands inside a function."""
-        held = [i for i in value.top.variables() if symbol in self.tower.members[i].symbols]
+        held = self.tower.holding(value.top, symbol)
         return max(value.top.coefficients(symbol)) if held in ([], [symbol]) else math.inf
 
     def _leading(self, value: Ratio, symbol: int) -> Ratio:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import math
 from collections.abc import Iterator
 
 import sympy
@@ -146,9 +147,7 @@ class Quadrature:
 
 def _factors_with(tower: Tower, value: Ratio, symbol: int) -> Ratio:
     """Return the product of the factors, on top and below, that hold a symbol."""
-    found = ONE
-    for part, sign in ((value.top, 1), (value.bottom, -1)):
-        for factor, power in tower.factors(part)[1].items():
-            if symbol in tower.symbols_in(tower.whole(factor)):
-                found *= tower.whole(factor) ** (sign * power)
-    return found
+    powers = tower.factored(value)[1].items()
+    return math.prod(
+        (tower.whole(f) ** n for f, n in powers if tower.holding(f, symbol)), start=ONE
+    )

@@ -252,6 +252,7 @@ def test_lift_refuses(solution, message):
         ("u_t = u_xx + heaviside(x)*u", WAVE, {}, "no symmetry.*switches"),
         ("u_t = u_xx + exp(heaviside(t - 1))", WAVE, {}, "no symmetry.*switches"),
         ("u_t = u_xx + heaviside(u_x)", {"t": 1, "u": "x"}, {}, "no symmetry.*switches"),
+        (HEAT, {"x": t + sympy.Indexed("a", x)}, {}, r"formula '.*a\[x\]"),
         (HEAT, [], {}, "empty"),
         (HEAT, {"x": 0}, {}, "is zero"),
         (HEAT, "x", {}, "must be a dict"),

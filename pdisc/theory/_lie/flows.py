@@ -6,7 +6,7 @@ import contextlib
 import itertools
 import math
 import operator
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 
 import sympy
@@ -40,11 +40,8 @@ def flow(tower: Tower, field: Rates) -> Images:
     time, derivation = tower.symbol(TIME), as_derivation(tower, field)
     images: Images = {}
     while pending := [variable for variable in field if variable not in images]:
-        blocks = [[variable] for variable in pending]
-        for block in blocks:
-            for member in block:  # which grows, until it holds all that it needs
-                block += sorted(tower.symbols_in(field[member]).intersection(pending) - set(block))
-        block, known = min(blocks, key=len), tower.substitution(dict(images))
+        block = smallest_block(tower, {variable: field[variable] for variable in pending}, pending)
+        known = tower.substitution(dict(images))
         rates = {variable: known(field[variable]) for variable in block}
         for found in _attempts(derivation, rates):
             if all(tower.along(time)(image) == derivation(image) for image in found.values()):
@@ -53,6 +50,15 @@ def flow(tower: Tower, field: Rates) -> Images:
         else:
             raise OutsideField("A flow was not found.")
     return images
+
+
+def smallest_block(tower: Tower, field: Rates, starts: Iterable[int]) -> list[int]:
+    """Return one of some variables, with all those that its motion depends on."""
+    blocks = [[variable] for variable in starts]
+    for block in blocks:
+        for member in block:  # which grows
+            block += sorted(tower.symbols_in(field[member]).intersection(field) - set(block))
+    return min(blocks, key=len)
 
 
 def _attempts(derivation: Differentiator, rates: Rates) -> Iterator[Images]:
@@ -78,7 +84,7 @@ def _at_start(tower: Tower, value: Ratio) -> Ratio:
 def _integral(tower: Tower, rate: Ratio) -> Ratio:
     """Integrate from time zero."""
     time = tower.symbol(TIME)
-    if _kinds(tower, tower.whole(rate.bottom), time) & {"cos", "sin"}:
+    if tower.kinds(tower.holding(rate.bottom, time)) & {"cos", "sin"}:
         rate, new, speed, tangent = _in_tangent(tower, rate, time)
         slope = speed * (ONE + tower[new] ** 2)
         value = antiderivative(rate / slope, tower.along(new), tower[new])
@@ -93,11 +99,6 @@ def _integral(tower: Tower, rate: Ratio) -> Ratio:
     return value - _at_start(tower, value)
 
 
-def _kinds(tower: Tower, value: Ratio, symbol: int) -> set[str]:
-    """Return the kinds of function through which a value depends on a symbol."""
-    return {m.kind for i in value.variables() if symbol in (m := tower.members[i]).symbols}
-
-
 def _coefficient(value: Ratio, member: Ratio) -> Ratio:
     """Of a value that is linear in a member of the tower."""
     return value.whole(partial(value.top, member.variables()[0])) / value.whole(value.bottom)
@@ -108,14 +109,14 @@ def _in_tangent(tower: Tower, value: Ratio, symbol: int) -> tuple[Ratio, int, Ra
 
     Returns the new value, the symbol w, the number h, and w in terms of z.
     """
-    members = (tower.members[i] for i in value.variables() if symbol in tower.members[i].symbols)
+    members = (tower.members[i] for i in tower.holding(value, symbol))
     angle = next(member.arguments[0] for member in members if member.kind in ("cos", "sin"))
     new, k = tower.symbol(Symbol("<tangent>")), angle / tower[symbol]
     if symbol in tower.symbols_in(k):
         raise OutsideField("An angle is not linear.")
     (cosine, sine), inverse = tower.turn(angle), tower.call(sympy.atan, tower[new])
     found = tower.substitution({symbol: inverse / k})(value)
-    if "root" not in _kinds(tower, found, new):
+    if "root" not in tower.kinds(tower.holding(found, new)):
         return found, new, k, sine / cosine
     found = tower.substitution({symbol: inverse / (k * HALF)})(value)
     return found, new, k * HALF, sine / (ONE + cosine)
@@ -234,18 +235,18 @@ def _separable(tower: Tower, rates: Rates) -> Images | None:
 def _by_substitution(tower: Tower, rates: Rates) -> Images | None:
     """Solve one equation that is rational in exp(k*z), or in a tangent, for that function."""
     variable, rate = next(iter(rates.items()))
-    kinds = _kinds(tower, rate, variable)
+    kinds = tower.kinds(tower.holding(rate, variable))
     if len(rates) > 1 or kinds not in ({"exp"}, {"cos"}, {"sin"}, {"cos", "sin"}):
         return None
     if kinds == {"exp"}:
-        index = max(i for i in rate.variables() if variable in tower.members[i].symbols)
+        index = max(tower.holding(rate, variable))
         new, old = tower.symbol(Symbol("<exponential>")), tower[index]
         k = tower.members[index].arguments[0] / tower[variable]
         rate = tower.substitution({variable: tower.log(tower[new]) / k})(rate) * k * tower[new]
     else:
         rate, new, k, old = _in_tangent(tower, rate, variable)
         rate *= k * (ONE + tower[new] ** 2)
-    if variable in tower.symbols_in(rate) or _kinds(tower, rate, new) - {"symbol"}:
+    if variable in tower.symbols_in(rate) or tower.kinds(tower.holding(rate, new)) - {"symbol"}:
         return None
     if not (found := _linear(tower, {new: rate}) or _separable(tower, {new: rate})):
         return None

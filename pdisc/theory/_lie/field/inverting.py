@@ -11,7 +11,7 @@ import sympy
 
 from .gcd import grouped
 from .ratio import ONE, ZERO, OutsideField, Ratio, number
-from .solving import HALF, polynomial_in, solved_for, square_root
+from .solving import HALF, polynomial_in, solved_for, square_root, undone
 from .tower import Member, Tower
 
 _MAX_NESTING = 6  # of the functions that are undone around a symbol
@@ -22,7 +22,7 @@ def roots_in(tower: Tower, equation: Ratio, symbol: int) -> list[Ratio]:
     if (value := solved_for(tower, equation, symbol)) is not None:
         return [value]
     # A tower cannot see that atan(tan(x)) is x. Without roots, no step brings a false solution.
-    kinds = {tower.members[index].kind for index in equation.top.variables()}
+    kinds = tower.kinds(equation.top.variables())
     is_sure, found = "root" not in kinds and not kinds.isdisjoint(["asin", "atan"]), []
     for root in dict.fromkeys(_candidates(tower, equation, symbol, _MAX_NESTING)):
         with contextlib.suppress(OutsideField, ZeroDivisionError):
@@ -33,8 +33,7 @@ def roots_in(tower: Tower, equation: Ratio, symbol: int) -> list[Ratio]:
 
 def _candidates(tower: Tower, equation: Ratio, symbol: int, depth: int) -> Iterator[Ratio]:
     for factor in tower.factors(equation.top)[1] if equation and depth else ():
-        value = tower.whole(factor)
-        held = [i for i in value.variables() if symbol in tower.members[i].symbols]
+        value, held = tower.whole(factor), tower.holding(factor, symbol)
         simpler: list[Ratio] = []
         with contextlib.suppress(OutsideField, ZeroDivisionError):
             if held == [symbol]:
@@ -77,14 +76,13 @@ def _undone(tower: Tower, member: Member, value: Ratio) -> list[Ratio]:
     if member.kind == "root":
         tower.log(value)  # which takes it as positive, or refuses it
         argument = value ** member.expr.as_base_exp()[1].q
-    elif member.kind in ("exp", "log"):
-        argument = tower.log(value) if member.kind == "exp" else tower.exp(value)
+    elif member.kind == "exp":
+        argument = tower.log(value)
     elif member.kind in ("sin", "cos"):
         angle = tower.call(sympy.asin, value)
         argument = angle if member.kind == "sin" else tower.convert(sympy.pi / 2) - angle
-    elif member.kind in ("asin", "atan"):
-        cosine, sine = tower.turn(value)
-        argument = sine if member.kind == "asin" else sine / cosine
+    elif member.kind in ("log", "asin", "atan"):
+        argument = undone(tower, member.kind, value)
     else:
         return []
     return [member.arguments[0] - argument]

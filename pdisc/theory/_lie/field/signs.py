@@ -30,9 +30,8 @@ def positive_parts(tower: Tower, value: Ratio) -> list[tuple[Ratio, Fraction]]:
     """
     if not value:
         raise ZeroDivisionError
-    (top, above), (bottom, below) = tower.factors(value.top), tower.factors(value.bottom)
-    powers = {**above, **{factor: -n for factor, n in below.items()}}
-    top *= _restore_sines(tower, powers)
+    size, powers = tower.factored(value)
+    size *= _restore_sines(tower, powers)
     kinds = {factor: (m := tower.lone(tower.whole(factor))) and m.kind for factor in powers}
     signs = [tower.whole(f) ** (powers.pop(f) % 2) for f in kinds if kinds[f] == "sign"]
     fresh = [f for f in powers if f not in tower.oriented and not is_positive(tower, f)]
@@ -40,7 +39,7 @@ def positive_parts(tower: Tower, value: Ratio) -> list[tuple[Ratio, Fraction]]:
         squared = factor in fresh and power % 2 == 0
         tower.oriented[factor] = tower.absolute(factor) if squared else positive(tower, factor)
     signs += [(tower.oriented[f] / tower.whole(f)) ** (n % 2) for f, n in powers.items()]
-    sign = math.prod(signs, start=ONE if top > 0 else -ONE)
+    sign = math.prod(signs, start=ONE if size > 0 else -ONE)
     if sign == -ONE and (odd := [factor for factor in fresh if powers[factor] % 2]):
         mixed = min(odd, key=lambda f: min(f.terms.values()) > 0)
         tower.oriented[mixed], sign = -tower.oriented[mixed], ONE
@@ -49,7 +48,7 @@ def positive_parts(tower: Tower, value: Ratio) -> list[tuple[Ratio, Fraction]]:
             f"{brief(tower.write(value))} stands under a root or in a logarithm, but is not "
             "positive where the others are."
         )
-    primes = sympy.factorrat(sympy.Rational(abs(top), bottom), 1000)
+    primes = sympy.factorrat(sympy.Rational(abs(size)), 1000)
     parts = {number(int(prime)): Fraction(int(n)) for prime, n in primes.items()}
     for factor, power in powers.items():
         part, share = tower.oriented[factor], Fraction(power)
@@ -77,9 +76,9 @@ def magnitude(tower: Tower, value: Ratio) -> Ratio:
     """Return the absolute value, factor by factor: squaring would turn sin(t) into cosines."""
     if not value:
         return value
-    (top, above), (bottom, below) = tower.factors(value.top), tower.factors(value.bottom)
-    found = number(abs(Fraction(top, bottom)))
-    for factor, power in [*above.items(), *((f, -n) for f, n in below.items())]:
+    size, powers = tower.factored(value)
+    found = number(abs(size))
+    for factor, power in powers.items():
         part, member = tower.whole(factor), tower.lone(tower.whole(factor))
         if member and member.kind == "sign":
             continue

@@ -38,8 +38,8 @@ def polynomial_in(
     An even power has two roots and stays, unless `one_root` will do.
     """
     for _ in range(_MAX_NESTING):
-        held = [i for i in equation.top.variables() if symbol in tower.members[i].symbols]
-        kinds, parts = {tower.members[i].kind for i in held}, grouped(equation.top, held)
+        held = tower.holding(equation.top, symbol)
+        kinds, parts = tower.kinds(held), grouped(equation.top, held)
         if len(parts) == 2:  # the equation reads `left = right`, with the symbol on the left only
             (low, a), (high, b) = sorted(parts.items(), key=lambda pair: pair[0])
             left = tower.whole(Polynomial({high: 1})) / tower.whole(Polynomial({low: 1}))
@@ -48,7 +48,7 @@ def polynomial_in(
             if held == [symbol] and (degree % 2 or one_root):
                 return tower[symbol] - tower.power(right, number(Fraction(1, degree)))
             if member and member.kind in ("log", "atan", "asin"):
-                equation = member.arguments[0] - _undone(tower, member.kind, right)
+                equation = member.arguments[0] - undone(tower, member.kind, right)
                 continue
             if held != [symbol] and kinds <= {"symbol", "root", "exp"}:
                 equation = tower.log(left) - tower.log(right)
@@ -61,7 +61,8 @@ def polynomial_in(
     return None
 
 
-def _undone(tower: Tower, kind: str, value: Ratio) -> Ratio:
+def undone(tower: Tower, kind: str, value: Ratio) -> Ratio:
+    """Return the argument at which log, asin or atan has a value."""
     if kind == "log":
         return tower.exp(value)
     cosine, sine = tower.turn(value)
@@ -130,10 +131,8 @@ def is_evidently_positive(value: Ratio) -> bool:
 
 def square_root(tower: Tower, value: Ratio) -> Ratio:
     """Return either root, with no absolute values."""
-    outside = ONE
-    for part, sign in ((value.top, 1), (value.bottom, -1)):
-        for factor, power in tower.factors(part)[1].items():
-            outside *= tower.whole(factor) ** (sign * (power // 2))
+    powers = tower.factored(value)[1].items()
+    outside = math.prod((tower.whole(factor) ** int(n / 2) for factor, n in powers), start=ONE)
     return outside * tower.power(value / outside**2, HALF)
 
 

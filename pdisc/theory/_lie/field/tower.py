@@ -119,6 +119,18 @@ class Tower:
         self.ring.factors.update({factor: None for factor in powers if len(factor) > 1})
         return int(found.coefficient), powers
 
+    def factored(self, value: Ratio) -> tuple[Fraction, dict[Polynomial, int]]:
+        """As `factors`, with negative powers for those of the bottom."""
+        (top, above), (bottom, below) = self.factors(value.top), self.factors(value.bottom)
+        return Fraction(top, bottom), {**above, **{factor: -n for factor, n in below.items()}}
+
+    def holding(self, value: Ratio | Polynomial, symbol: int) -> list[int]:
+        """Return the members through which a value depends on a symbol."""
+        return sorted(i for i in value.variables() if symbol in self.members[i].symbols)
+
+    def kinds(self, indices: Iterable[int]) -> set[str]:
+        return {self.members[index].kind for index in indices}
+
     def symbol(self, expr: Expr) -> int:
         if expr not in self._indices:
             self._indices[expr] = len(self.members)
