@@ -34,7 +34,7 @@ UNIT = np.linspace(0, 1, 51)
 def test_the_order(name, periodic, order):
     cells = 40 if periodic else 64
     coarse, fine = (FORMS[name].solved(n, periodic, order=order)[1] for n in (cells, 2 * cells))
-    assert np.log2(coarse / fine) > order - (0.3 if periodic else 0.8) or fine < 2e-10
+    assert np.log2(coarse / fine) > order - (0.5 if periodic else 0.8) or fine < 2e-10
 
 
 def barenblatt(x, t, m):

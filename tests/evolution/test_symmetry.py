@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import pdisc
 from pdisc._evolution.inputs import reading
+from pdisc._evolution.switches import NO_FEATURES
 
 few = settings(max_examples=8, deadline=None, derandomize=True)
 shifts, scales = st.floats(-5, 5), st.floats(0.5, 2)
@@ -111,6 +112,8 @@ def front_seen_by(v, p, group):
     read = reading.walls_of
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(reading, "walls_of", lambda *a: replace(read(*a), paths=paths))
+        # Pulses are sought at walls that stand still, as all of a user's do.
+        patch.setattr(reading.InitialValueProblem, "features_in_time", lambda _: NO_FEATURES)
         return pdisc.evolve(
             BURGERS,
             np.linspace(-2, 2, 49),

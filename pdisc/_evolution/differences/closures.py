@@ -59,12 +59,7 @@ def stable_closure(
             continue
         extended = _extension_matrix(graphs, closure, problem, rows)
         if frozen.form.has_constraints:  # the model has none, so go by what it finds without them
-            system = frozen.form.system
-            if (
-                order > 6
-                and extra < 14
-                and (system.equations.parts or max(system.time_orders.values()) > 1)
-            ):
+            if extra < 14 and _needs_extra_nodes(frozen.form, order):
                 continue
             return Choice(closure, Ends.FITTED)
         spectra = [
@@ -81,6 +76,12 @@ def stable_closure(
     # If all grow, the equation itself does, as when a wall feeds energy in.
     allowed = max(2 * min(growth for growth, _ in tried), _NO_GROWTH)
     return next(choice for growth, choice in tried if growth <= allowed)
+
+
+def _needs_extra_nodes(form: Rates, order: int) -> bool:
+    """As waves do, at high orders."""
+    oscillates = form.system.equations.parts or max(form.system.time_orders.values()) > 1
+    return bool(order > 4 and form.order % 2) or bool(order > 6 and oscillates)
 
 
 @lru_cache(maxsize=256)

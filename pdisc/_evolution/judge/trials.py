@@ -27,6 +27,7 @@ from .resolution import unresolved
 _PAUSES = (0.0131, 0.1127, 0.3819)  # as shares of the run; no two are in a simple ratio
 # Differences between two runs, over the size of the solution.
 _AGREES = 0.07
+_AGREES_WITH_LONG_STEPS = 0.02  # their error could match the coarser run's error in space
 _WRONG = 0.09  # at order 1, the error is twice the difference
 _WRONG_BETWEEN = 0.5  # between the kept times, where an error may yet decay
 _WRONG_AT_A_SHOCK = 0.02
@@ -165,8 +166,9 @@ def _agrees_on(problem: InitialValueProblem, outcome: Outcome, cells: Sequence[i
         return False
     if other.failure:
         return False
+    limit = _AGREES if problem.step is None and problem.tol < 1e-5 else _AGREES_WITH_LONG_STEPS
     own = [m.levels.at(m.k, other.levels.nodes_at(k), 1e-3) for k, m in enumerate(moments)]
-    return bool(_shares(problem, np.stack(own, axis=1), other.levels.values)[0].max() < _AGREES)
+    return bool(_shares(problem, np.stack(own, axis=1), other.levels.values)[0].max() < limit)
 
 
 def _by_finer_run(

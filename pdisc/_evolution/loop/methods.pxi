@@ -149,7 +149,8 @@ cdef class Methods(Sweeper):
                     rise = level[a * self.pitch] - self.levels[<int>STATE][a * self.pitch]
                     spread = fabs(sums[3 * a + 2] - sums[3 * a + 1] ** 2 / self.count)
                     allowed += self.tol**2 * spread
-                    size += self.coming[a] * self.constants[<int>FACTOR]
+                    size += self.coming[a] * min(self.constants[<int>FACTOR],
+                                                 1 / self.constants[<int>DAMPING])
                     allowed += self.count * ((self.tol * rise) ** 2 + (ROUNDING * size) ** 2)
             if self.rate_of[block] >= 0:  # near rest, u_t matters only by what it does to u
                 allowed += self.allowed[self.rate_of[block]] / self.duration**2
