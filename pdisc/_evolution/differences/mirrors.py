@@ -24,6 +24,7 @@ from ..problem import InitialValueProblem
 from .rates import Rates
 
 _NEAR = 12  # cells from a wall, beyond which no difference at it reads
+_SLOPE_AND_FOURTH_DIFFERENCE = np.array([[-25 / 12, 4, -3, 4 / 3, -1 / 4], [1, -4, 6, -4, 1]])
 EVEN, ODD, NEITHER = 1, -1, 0
 
 
@@ -46,8 +47,8 @@ def are_mirrors(form: Rates, problem: InitialValueProblem, rows: Floats) -> bool
 
 def _has_a_slope(u: Floats, size: float) -> bool:
     """Smooth data with a slope at the wall would have a kink there, and lose their order."""
-    slope = abs(u[:5] @ [-25, 48, -36, 16, -3]) / 12
-    return bool(slope > max(1e-7 * size, 10 * abs(u[:5] @ [1, -4, 6, -4, 1])))
+    slope, bend = (abs(float(u[:5] @ weights)) for weights in _SLOPE_AND_FOURTH_DIFFERENCE)
+    return bool(slope > max(1e-7 * size, 10 * bend))
 
 
 @lru_cache(maxsize=256)
