@@ -10,11 +10,11 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import periodic_peers
-from memory import peak_megabytes
 from scipy import fft
 from timing import best_times, duration, print_table
 
@@ -36,7 +36,7 @@ FLOW = [
 ]
 SOLITONS = "12*(3 + 4*cosh(2*x - 8*t) + cosh(4*x - 64*t))/(3*cosh(x - 28*t) + cosh(3*x - 36*t))^2"
 # The fewest nodes and steps, to within a tenth, at which the solitons err by 1e-9 of their height.
-NODES = {"own": 432, "peer": 432, "differences": 1792}
+NODES = {"own": 432, "peer": 432, "differences": 1600}
 STEPS = {"own": 2000, "peer": 3200}
 TOL = 8e-12
 
@@ -241,6 +241,13 @@ def frames_table() -> Iterator[list[str]]:
                 for steps, group in ((512, "auto"), (32, "auto"), (32, None))
             )
             yield [name, f"`{drift}`", *(f"{np.abs(u - fine)[0].max():.0e}" for u in others)]
+
+
+def peak_megabytes() -> float:
+    """Linux's own count, since that of getrusage begins at the parent's peak."""
+    status = Path("/proc/self/status")
+    words = status.read_text().split() if status.exists() else ["VmHWM:", "nan"]
+    return float(words[words.index("VmHWM:") + 1]) * 1024e-6
 
 
 def size_row(dimensions: int, n: int, fixed: bool) -> list[str]:

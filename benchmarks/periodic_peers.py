@@ -64,7 +64,7 @@ def kuramoto_sivashinsky(values: np.ndarray, length: float, step: float, steps: 
 
 
 def korteweg_de_vries(values: np.ndarray, length: float, step: float, steps: int) -> Calls:
-    """By rkstiff's method of order 5. exponax drops the imaginary parts of its weights."""
+    """By rkstiff's method of order 5."""
     k = 2 * np.pi * fft.rfftfreq(len(values), length / len(values))
     k[-1] = 0
     return _rkstiff(1j * k**3, partial(_square_flux, -3j * k), values, step, steps, order=5)
