@@ -187,22 +187,28 @@ def loosest(
 
 
 def race(title: str, own: dict[str, Call | None], others: dict[str, Call | None]) -> list[str]:
-    times = best_times({n: call for n, call in (own | others).items() if call}, seconds_each=0.5)
-    mine, theirs = (min((n for n in calls if n in times), key=times.get) for calls in (own, others))
-    ratio = f"{times[theirs] / times[mine]:.1f}x"
-    return [
-        title,
-        f"{duration(times[mine])} ({mine})",
-        f"{duration(times[theirs])} ({theirs})",
-        ratio,
-    ]
+    """`solve_ivp` does not check its result, so `evolve` runs without its check and with it."""
+    checked = {f"{name}, checked": partial(call, check=True) for name, call in own.items() if call}
+    calls = {name: call for name, call in (own | checked | others).items() if call}
+    times = best_times(calls, seconds_each=0.5)
+    row, theirs = [title], min((name for name in others if name in times), key=times.get)
+    for names in (checked, own):
+        mine = min((name for name in names if name in times), key=times.get)
+        row.append(f"{duration(times[mine])} ({mine}): {times[theirs] / times[mine]:.1f}x")
+    return [*row, f"{duration(times[theirs])} ({theirs})"]
 
 
 def last_level(
-    tol: float, equation: str, x: np.ndarray, t: list[float], u: np.ndarray, order: int
+    tol: float,
+    equation: str,
+    x: np.ndarray,
+    t: list[float],
+    u: np.ndarray,
+    order: int,
+    check: bool = False,
 ) -> np.ndarray:
     return pdisc.evolve(
-        equation, x, t, u, group=None, order=order, tol=tol, parameters={"nu": NU}
+        equation, x, t, u, group=None, order=order, tol=tol, parameters={"nu": NU}, check=check
     ).u[-1, :-1]
 
 
@@ -226,7 +232,7 @@ def accuracy_table() -> None:
                 run = scipy_run(x, t, u, linear, order, method)
                 others[f"{method}, order {order}"] = loosest(run, wanted, error, seconds=0.5)
         rows.append(race(title, own, others))
-    print_table(["Problem", "evolve", "Best solve_ivp", "Ratio"], rows)
+    print_table(["Problem", "evolve", "check=False", "Best solve_ivp"], rows)
 
 
 def stiff_table() -> None:
@@ -244,7 +250,7 @@ def stiff_table() -> None:
         }
         title = f"Kuramoto-Sivashinsky, {cells} cells, to 1e-5 in time"
         rows.append(race(title, {"implicit": loosest(run, wanted, 1e-5)}, others))
-    print_table(["Problem", "evolve", "solve_ivp with a sparse Jacobian", "Ratio"], rows)
+    print_table(["Problem", "evolve", "check=False", "solve_ivp with a sparse Jacobian"], rows)
 
 
 if __name__ == "__main__":

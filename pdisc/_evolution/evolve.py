@@ -226,7 +226,7 @@ def _result(
     reading: Reading, outcome: Outcome, boundary: Boundary, accuracy: float | None, success: bool
 ) -> Evolution:
     problem, levels, failure = reading.problem, outcome.levels, outcome.failure
-    time, notes = problem.system.t, outcome.report.notes
+    time, notes = problem.system.t.name, outcome.report.notes
     message = (
         f"Reached {time} = {problem.t[-1]:.6g} in {outcome.steps} steps, {outcome.report.method}."
     )

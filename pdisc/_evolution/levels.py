@@ -125,7 +125,7 @@ class Levels:
         for axis, wanted in enumerate(places):
             nodes = self.nodes[axis][k]
             values = values.swapaxes(axis + 1, -1)
-            if stride := _stride(nodes, wanted, slack):
+            if stride := stride_to(nodes, wanted, slack):
                 values = values[..., ::stride]
             else:
                 values = self._along_last_axis(values, k, axis, wanted)
@@ -187,7 +187,7 @@ def rises_over_a_period(nodes: Sequence[Floats], values: Values) -> Values:
     return np.stack(slopes, axis=-1)
 
 
-def _stride(nodes: Floats, places: Floats, slack: float) -> int:
+def stride_to(nodes: Floats, places: Floats, slack: float) -> int:
     """If the places are every so many nodes, how many. Else 0."""
     stride, left_over = divmod(len(nodes) - 1, max(len(places) - 1, 1))
     if left_over or len(places) < 2:

@@ -18,7 +18,7 @@ from pdisc._runtime.arrays import Floats
 from pdisc._runtime.errors import InputError
 
 from ..equation import with_formulas
-from ..levels import Levels, Values, one_level
+from ..levels import Levels, Values, one_level, stride_to
 
 
 class Parameters(NamedTuple):
@@ -114,6 +114,9 @@ class Sampler:
         def on(axes: Sequence[Floats], time: float) -> Values:
             if all(map(operator.is_, axes, own)):
                 return values
+            strides = [stride_to(nodes, axis, 1e-13) for nodes, axis in zip(own, axes, strict=True)]
+            if all(strides):
+                return values[tuple(slice(None, None, stride) for stride in strides)]
             points = 2 if self.points and _is_rough(values) else self.points
             found = one_level(own, values, self.periodic, points).at(0, axes)[0]
             is_positive = points and not is_complex and values.min() >= 0

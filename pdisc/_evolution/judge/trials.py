@@ -32,8 +32,9 @@ _WRONG = 0.09  # at order 1, the error is twice the difference
 _WRONG_BETWEEN = 0.5  # between the kept times, where an error may yet decay
 _WRONG_AT_A_SHOCK = 0.02
 _ROUGH = 0.01  # the sawtooth's share of the range; a jump has over 10%
-_COARSE_TOL, _FINE_TOL = 1e-4, 1e-7
+_COARSE_TOL, _FINE_TOL = 1e-4, 1e-5
 _FEWEST_CELLS = 32  # of a mesh that is coarser by more than half
+_TOO_FEW_TO_MATTER = 200  # cells, on which a run costs little more than its set-up
 _MOST_CELLS_TO_SPARE = 5000  # beyond these, a mesh is not doubled again for a narrow peak
 
 
@@ -60,7 +61,9 @@ def doubts(problem: InitialValueProblem, outcome: Outcome) -> list[str]:
         return [turned]
     cells = [count - 1 for count in problem.shape]
     if not unresolved(problem, cells):
-        is_rough = outcome.report.roughness.share > _ROUGH or _jump_in(problem, outcome.levels)
+        is_rough = outcome.report.roughness.share > _ROUGH
+        if outcome.levels.points is None:  # Fourier's method reports no roughness
+            is_rough = bool(_jump_in(problem, outcome.levels))
         if (
             not is_rough
             and not _jumps_at_a_wall(problem, outcome.levels)
@@ -87,8 +90,10 @@ def doubts(problem: InitialValueProblem, outcome: Outcome) -> list[str]:
 def _coarser_meshes(levels: Levels, cells: Sequence[int]) -> Iterator[list[int]]:
     """One that is much coarser, if it can hold the first and the last level; then half."""
     for factor in (16, 4):
-        if min(cells) >= factor * _FEWEST_CELLS and not any(
-            _bends(levels.values[:, k], factor // 2) for k in (0, -1)
+        if (
+            min(cells) >= factor * _FEWEST_CELLS
+            and math.prod(cells) > _TOO_FEW_TO_MATTER
+            and not any(_bends(levels.values[:, k], factor // 2) for k in (0, -1))
         ):
             yield [count // factor for count in cells]
             break
@@ -167,15 +172,17 @@ def _agrees_on(problem: InitialValueProblem, outcome: Outcome, cells: Sequence[i
     if other.failure:
         return False
     limit = _AGREES if problem.step is None and problem.tol < 1e-5 else _AGREES_WITH_LONG_STEPS
-    own = [m.levels.at(m.k, other.levels.nodes_at(k), 1e-3) for k, m in enumerate(moments)]
-    return bool(_shares(problem, np.stack(own, axis=1), other.levels.values)[0].max() < limit)
+    own = np.stack(
+        [m.levels.at(m.k, other.levels.nodes_at(k), 1e-3) for k, m in enumerate(moments)], axis=1
+    )
+    return bool(_shares(problem, own, other.levels.values)[0].max() < limit)
 
 
 def _by_finer_run(
     problem: InitialValueProblem, outcome: Outcome, cells: Sequence[int]
 ) -> list[str]:
     moments, rough = _moments(outcome, 64), outcome.report.roughness
-    tol = min(_FINE_TOL, problem.tol / 10) if problem.step is None else _FINE_TOL
+    tol = min(_FINE_TOL, problem.tol / 10) if problem.step is None else _FINE_TOL / 10
     trial = _trial(problem, outcome, cells, np.array([m.time for m in moments]), max(tol, 1e-10))
     try:
         copies = len(problem.system.rows) * (len(moments) + 16)

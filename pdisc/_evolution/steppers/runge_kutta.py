@@ -6,6 +6,7 @@ gives that loop the face of a `driver.Stepper`.
 
 from __future__ import annotations
 
+import operator
 import threading
 from collections.abc import Mapping
 from functools import lru_cache
@@ -42,6 +43,7 @@ Read = tuple[int, int, int, bool]  # the source, the row, the offset, and if fro
 _VALUES_TO_A_THREAD = 16384  # with fewer, waking a thread costs more than it saves
 _VALUES_BETWEEN_RETURNS = 4e6  # times steps: some tens of milliseconds
 _FIXED_STEP_TOL = 1e-11  # for Newton's method, where the user's tol does not apply
+_NOW, _MESH = int(Scalar.NOW), slice(int(Scalar.LEFT), Scalar.SPACING + 1)
 _FAILURES = {
     Status.NOT_FINITE: driver.NOT_FINITE,
     Status.STEP_VANISHED: driver.STEP_VANISHED,
@@ -177,7 +179,7 @@ class RungeKutta:
 
         self.points = points_for(problem.order)
         self.constants, self.first_rows = graphs.constants(problem, problem.t[0]), rows
-        self.first_mesh = self.constants[Scalar.LEFT], self.constants[Scalar.SPACING]
+        self.first_mesh = self.constants[_MESH].tolist()
         self.codes: list[Code] = []
         self.notes = list(motion.notes)
         routines = self._compiled(_first_lines(graphs, self.closure, problem.step is None))
@@ -221,7 +223,7 @@ class RungeKutta:
 
     @property
     def time(self) -> float:
-        return self.direction * self.constants.item(Scalar.NOW)
+        return self.direction * self.constants.item(_NOW)
 
     @property
     def steps(self) -> int:
@@ -300,10 +302,9 @@ class RungeKutta:
         if not self.steps:  # the data stay as they were given, also at the walls
             given = ~np.array(self.graphs.form.constrained[:count])
             rows[given] = self.first_rows[:count][given]
-        left, spacing = self.first_mesh
-        if stretch := self.constants[Scalar.SPACING] - spacing:
+        shift, stretch = map(operator.sub, self.constants[_MESH].tolist(), self.first_mesh)
+        if stretch:
             x = x + stretch * np.arange(len(x))
-        shift = self.constants[Scalar.LEFT] - left
         return Level(self.time, (x + shift if shift else x,), rows)
 
     def report(self) -> Report:
