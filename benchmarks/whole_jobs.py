@@ -79,7 +79,13 @@ def small() -> None:
     # Most rows take under a second, so each is timed in several turns, lest all meet a busy spell.
     calls = dict(jobs())
     turns = [{job: times_of(calls[job], rounds=300) for job in calls} for _ in range(6)]
-    rows = ((*job, *ratios(*np.min([turn[job] for turn in turns], axis=0))) for job in calls)
+    rows = []
+    for job, own in calls.items():
+        in_turn = np.min([turn[job] for turn in turns], axis=0)
+        # Taking turns pushes a short loop out of the cache, so each side also runs by itself.
+        alone = np.min([[times_of([call], 100)[0] for call in own] for _ in range(3)], axis=0)
+        lower = np.minimum(in_turn[0] / in_turn[1:], alone[0] / alone[1:])
+        rows.append((*job, duration(min(in_turn[0], alone[0])), *(f"{r:.2f}x" for r in lower)))
     print_table(("Scheme", "Nodes a side", "Numba", "Default call", "`check=False`"), rows)
 
 

@@ -50,15 +50,15 @@ def solution(
 
     Nodes without a value are left blank, and a blow-up curve is drawn if there is one. The result
     of `evolve` is drawn over space and time, with the paths of some nodes if its mesh moves. In
-    two dimensions its last time is drawn, and in three the middle slice of that. Of complex values,
-    the modulus is drawn.
+    two dimensions one kept time is drawn, by default the last, and in three the middle slice of
+    that. Of complex values, the modulus is drawn.
 
     Parameters
     ----------
     sol : result of any solver
     ax : matplotlib.axes.Axes, optional
     member : int or tuple of int, optional
-        Which problem of a batch.
+        Which problem of a batch; or, with several axes in space, which kept time.
     unknown : str, optional
         Which unknown of a system. By default the first, or for ODEs all.
     **style
@@ -81,7 +81,7 @@ def solution(
             raise InputError(f"unknown={unknown!r} cannot be drawn. {fault.args[0]}") from None
     name = _checked_unknown(sol, unknown)
     label, values = _drawn(name, sol[name][index])
-    ax = _field(ax, sol, values, label, style)
+    ax = _field(ax, sol, values, label, style, member)
     if isinstance(sol, Solution) and sol.blow_up is not None and ax.name != "3d":
         blow_up(sol, ax=ax, member=member)
     return ax
@@ -116,7 +116,7 @@ def error(
         label += f" of {_symbol(name)}"
     if isinstance(sol, Trajectory):
         return _curves(ax, sol, {label: errors}, style)
-    return _field(ax, sol, errors[index], label, {"cmap": "magma_r", **style})
+    return _field(ax, sol, errors[index], label, {"cmap": "magma_r", **style}, member)
 
 
 def blow_up(sol: Solution, *, ax: Axes | None = None, member: _Member = None, **style: Any) -> Axes:
@@ -276,6 +276,10 @@ def _checked_member(sol: AnyResult, member: _Member) -> tuple[int, ...]:
         raise InputError(
             f"sol must be a pdisc.Solution, or another solver's result, not {type(sol).__name__}."
         )
+    if isinstance(sol, Evolution) and len(sol.nodes) > 1 and member is not None:
+        if not isinstance(member, int | np.integer) or not -len(sol.t) <= member < len(sol.t):
+            raise InputError(f"member={member!r} numbers none of the {len(sol.t)} kept times.")
+        return ()
     batch = sol[sol.unknowns[0]].shape[:-2] if isinstance(sol, Solution) else ()
     index = () if member is None else member if isinstance(member, tuple) else (member,)
     if len(index) == len(batch) and all(
@@ -306,12 +310,19 @@ def _thinned(count: int, most: int) -> Indices:
 
 
 def _field(
-    ax: Any, sol: Solution | Evolution, values: Floats, label: str, style: dict[str, Any]
+    ax: Any,
+    sol: Solution | Evolution,
+    values: Floats,
+    label: str,
+    style: dict[str, Any],
+    member: Any,
 ) -> Axes:
     ax = _axes(ax)
     x, y, *further = grid_of(sol)
     if further:
-        k = int(np.isfinite(x.reshape(len(x), -1)[:, 0]).sum()) - 1  # the last time reached
+        last = int(np.isfinite(x.reshape(len(x), -1)[:, 0]).sum()) - 1
+        if (k := last if member is None else member % len(x)) > last:
+            raise InputError(f"The run did not reach that time. {sol.message}")
         plane = (k, ..., x.shape[-1] // 2) if len(further) > 1 else (k, ...)
         where = zip(variables_of(sol)[2:], further, strict=True)
         ax.set_title(", ".join(f"{_symbol(name)} = {at[plane][0, 0]:.4g}" for name, at in where))

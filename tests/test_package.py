@@ -103,6 +103,12 @@ def test_importing_pdisc_loads_neither_sympy_nor_scipy():
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
+def test_a_plain_evolution_loads_no_scipy():
+    run = "pdisc.evolve('u_t + u*u_x = u_xx/9', numpy.linspace(0, 2, 33), [0, 0.1], 'sin(pi*x)')"
+    code = f"import sys, numpy, pdisc; {run}; sys.exit('scipy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
 def test_an_unbuilt_source_tree_says_so(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "pdisc", ignore=shutil.ignore_patterns("*.so"))
     # Without `site`, an editable install cannot supply the missing module.

@@ -198,3 +198,4 @@ def test_a_complex_result_in_two_dimensions_shows_its_modulus_at_the_last_time()
     ax = pdisc.plot.solution(sol)
     wanted = np.abs(np.outer(np.cos(x), np.sin(x)))
     assert np.allclose(ax.collections[0].get_array(), wanted) and ax.get_title() == "$t$ = 2"
+    assert pdisc.plot.solution(sol, member=1).get_title() == "$t$ = 1"

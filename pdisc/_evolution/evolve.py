@@ -4,19 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdisc._derive.derivation import Derivation
-from pdisc._formula.equations import Formulas
+from pdisc._formula.equations import Equations, Formulas
 from pdisc._formula.symbolic import Formula
 from pdisc._runtime.errors import BreakdownError, InputError, one_of, warn
 from pdisc.theory import PseudoGroup
 
 from .driver import Outcome
-from .fourier.accuracy import solve_to, suits_fourier
 from .generators import checked_group
 from .inputs.data import sorted_parameters
 from .inputs.formulas import positive_number
@@ -29,7 +27,9 @@ from .levels import Levels, order_for
 from .methods import needs_fourier, solve
 from .problem import InitialValueProblem
 from .results import Evolution, continuation, evolution_of
-from .steppers.derivation import differential_equations
+
+if TYPE_CHECKING:
+    from pdisc._derive.derivation import Derivation
 
 
 def evolve(
@@ -133,7 +133,7 @@ def evolve(
     10.755
     """
     one_of("on_breakdown", on_breakdown, ("raise", "mask"))
-    derivation = equation if isinstance(equation, Derivation) else None
+    written, derivation = _equations_and_derivation(equation, group)
     if accuracy is not None:
         accuracy = positive_number("accuracy", accuracy, 1)
         if step is not None or derivation:
@@ -146,7 +146,7 @@ def evolve(
         has_arrays = any(map(np.ndim, sorted_parameters(parameters).fields.values()))
         x, initial = continuation(initial, x, t, keep_nodes=accuracy is None and not has_arrays)
     reading = read_problem(
-        differential_equations(equation, group) if isinstance(equation, Derivation) else equation,
+        written,
         x,
         t,
         initial,
@@ -197,7 +197,25 @@ def evolve(
     return result
 
 
+def _equations_and_derivation(
+    equation: Formulas | Derivation, group: object
+) -> tuple[Formulas | Equations, Derivation | None]:
+    if isinstance(equation, str | list | tuple):  # the usual case, without the imports
+        return equation, None
+
+    from pdisc._derive.derivation import Derivation
+
+    if not isinstance(equation, Derivation):
+        return equation, None
+
+    from .steppers.derivation import differential_equations
+
+    return differential_equations(equation, group), equation
+
+
 def _to_accuracy(reading: Reading, accuracy: float) -> tuple[Outcome, float]:
+    from .fourier.accuracy import solve_to, suits_fourier
+
     problem = reading.problem
     by_differences = replace(problem, order=8) if problem.order == "spectral" else problem
     if (problem.order == "spectral" and suits_fourier(problem)) or needs_fourier(by_differences):

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import sympy
-from scipy.sparse.csgraph import connected_components
 from sympy import Expr, Symbol
 from sympy.core.function import AppliedUndef
 
@@ -30,6 +29,7 @@ from pdisc.theory._lie.finder import find
 from pdisc.theory._lie.printing import shown
 from pdisc.theory._symmetries import restricted
 
+from .coupling import block_numbers
 from .inputs.formulas import stored_formula, values_of, with_values
 
 Components: TypeAlias = dict[Expr, Expr]  # of a generator, by variable
@@ -79,7 +79,7 @@ def blocks_of(unknowns: Sequence[Symbol], generators: Sequence[Components]) -> t
     """A number for each unknown, the same for those that the generators mix."""
     held = [set().union(*(names(c[u]) for c in generators)) for u in unknowns]
     mixed = [[v in own for v in unknowns] for own in held]
-    return tuple(map(int, connected_components(np.array(mixed), directed=False)[1]))
+    return tuple(map(int, block_numbers(np.array(mixed))))
 
 
 def family(group: PseudoGroup, offsets: Mapping[str, Expr]) -> dict[Symbol, Expr]:

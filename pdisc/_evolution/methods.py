@@ -13,7 +13,7 @@ from .differences.frame import motion_of
 from .differences.rates import rates_of
 from .driver import TOO_MANY_STEPS, Outcome, drive
 from .problem import InitialValueProblem
-from .steppers import derivation, exponential, runge_kutta
+from .steppers import runge_kutta
 
 _STEPS_ON_TRUST = 2000  # in a frame between walls, before the standard method is tried
 
@@ -21,9 +21,14 @@ _STEPS_ON_TRUST = 2000  # in a frame between walls, before the standard method i
 def solve(
     problem: InitialValueProblem, pauses: Sequence[float] = (), most_steps: float = math.inf
 ) -> Outcome:
+    # The other steppers need SciPy, which takes longer to import than a small run.
     if problem.derivation is not None:
+        from .steppers import derivation
+
         return drive(problem, derivation.start(problem), pauses, most_steps)
     if needs_fourier(problem):
+        from .steppers import exponential
+
         return drive(problem, exponential.start(problem), pauses, most_steps)
     return _by_differences(problem, pauses, most_steps)
 

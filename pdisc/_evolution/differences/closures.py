@@ -7,13 +7,13 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from pdisc._jit.graph import Value, evaluate
 from pdisc._jit.line import line_constant
 from pdisc._runtime.arrays import Floats, Indices
 from pdisc._runtime.errors import InputError
 
+from ..coupling import blocks
 from ..loop.stepper import Ends
 from ..problem import InitialValueProblem
 from .fluxes import cells_in, tangents
@@ -156,8 +156,7 @@ def _blocks(frozen: Frozen, extended: Floats) -> list[Indices]:
     coupled = np.array(extended.any(axis=(1, 3)))
     for block in frozen.blocks:
         coupled[block[0], block] = True
-    count, block_of = connected_components(coupled, directed=False)
-    return [np.flatnonzero(block_of == block) for block in range(count)]
+    return blocks(coupled)
 
 
 def _spectrum(

@@ -10,8 +10,6 @@ from __future__ import annotations
 from functools import lru_cache
 
 import numpy as np
-import scipy.linalg
-from scipy.sparse.csgraph import connected_components
 
 from pdisc._formula.symbolic import names
 from pdisc._jit.graph import compute, in_order
@@ -20,6 +18,7 @@ from pdisc._jit.lowering import Lowering
 from pdisc._runtime.arrays import Floats, Indices
 from pdisc._runtime.errors import InputError
 
+from ..coupling import block_numbers, blocks
 from ..inputs.formulas import values_of
 from ..inputs.walls import SIDES
 from ..levels import Values
@@ -57,8 +56,7 @@ class _Slopes:
         for k, a, b in exprs:
             is_own_rate = form.rows[a][0] == form.rows[b][0]
             coupled[a, b] |= k > 0 or is_own_rate or form.has_constraints
-        count, block_of = connected_components(coupled, directed=False)
-        self.blocks: list[Indices] = [np.flatnonzero(block_of == block) for block in range(count)]
+        block_of, self.blocks = block_numbers(coupled), blocks(coupled)
         alone = {int(block[0]) for block in self.blocks if len(block) == 1}
         varying = {
             (k, a)
@@ -228,13 +226,20 @@ def _roots(matrices: Floats, has_rate: Values) -> Values:
         return np.empty(0)
     matrices = matrices[: order + 1].copy()
     sizes = np.abs(matrices).sum(axis=0)
-    if size > 1:  # rows such as u and u_t have different units
-        sizes[~has_rate] /= (largest := sizes[~has_rate].max(axis=1, keepdims=True) + 1e-300)
-        matrices[:, ~has_rate] /= largest
-        sizes, (scales, _) = scipy.linalg.matrix_balance(sizes, permute=False, separate=True)
-        matrices *= scales / scales[:, None]
+    if size == 1:
+        polynomial = matrices.ravel() / (2 * sizes.item()) - np.eye(order + 1)[0] * has_rate[0]
+        roots = np.roots(polynomial[::-1])
+        return roots[np.abs(roots) < 1e7]
+
+    import scipy.linalg
+
+    # Rows such as u and u_t have different units.
+    sizes[~has_rate] /= (largest := sizes[~has_rate].max(axis=1, keepdims=True) + 1e-300)
+    matrices[:, ~has_rate] /= largest
+    sizes, (scales, _) = scipy.linalg.matrix_balance(sizes, permute=False, separate=True)
+    matrices *= scales / scales[:, None]
     # Any s above the growth of all waves gives the same count. This one keeps the roots near 1.
-    rate = 2 * (np.abs(np.linalg.eigvals(sizes)).max() if size > 1 else sizes.item()) or 1.0
+    rate = 2 * np.abs(np.linalg.eigvals(sizes)).max() or 1.0
     matrices[:, has_rate] /= rate
     matrices[0] -= np.diag(has_rate)
     companion, leading = np.eye(order * size, k=size), np.eye(order * size)

@@ -8,8 +8,6 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 import sympy
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import structural_rank
 from sympy import Expr, Symbol
 
 from pdisc._formula.names import carried_out
@@ -127,12 +125,18 @@ class Rates:
 
         With `any_order`, whether they have a say on each row at all. It goes by their structure.
         """
+        if not self.has_constraints:
+            return True
+
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import structural_rank
+
         jets = [*self._constraint_slopes, *(self.jets_in(c).values() for c in conditions)]
         holds = np.zeros((len(jets), len(self.rows)))
         for number, own in enumerate(jets):
             for row, order in own:
                 holds[number, row] += self.constrained[row] and (any_order or not order)
-        return not len(jets) or structural_rank(csr_array(holds)) == sum(self.constrained)
+        return bool(structural_rank(csr_array(holds)) == sum(self.constrained))
 
     def completed(self, conditions: Iterable[Expr], called: Iterable[Symbol]) -> list[Expr]:
         """A wall's conditions, with their derivatives in time where rows such as u_t need them."""

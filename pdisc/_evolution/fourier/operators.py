@@ -8,10 +8,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from pdisc._formula.orders import Orders
 
+from ..coupling import block_numbers
 from .calls import ONE, Array, Table
 from .mesh import Mesh
 from .products import computed
@@ -135,7 +135,7 @@ class Operators:
         links = np.zeros((self.size, self.size), bool)
         for place in (*matrix, *self.projection):
             links[place] = place in self.projection or matrix[place].any()
-        labels = connected_components(links, directed=False)[1]
+        labels = block_numbers(links)
         coupled = defaultdict(list)
         for row in self.split.evolving:
             coupled[labels[row]].append(row)

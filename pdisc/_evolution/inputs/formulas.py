@@ -9,7 +9,6 @@ from functools import lru_cache
 
 import numpy as np
 import sympy
-from scipy.sparse.csgraph import connected_components
 from sympy import Expr, Symbol
 
 from pdisc._formula.equations import Equations, Formulas
@@ -27,6 +26,8 @@ from pdisc._formula.symbolic import (
 )
 from pdisc._runtime.arrays import real_array
 from pdisc._runtime.errors import InputError, suggestion
+
+from ..coupling import blocks
 
 
 def as_written(formula: Formula, declared: Collection[str] = ()) -> Expr:
@@ -117,11 +118,10 @@ def solved_for(exprs: Sequence[Expr], leaders: Sequence[Symbol]) -> tuple[Expr, 
     holds = np.array([[leader in own for leader in leaders] for own in map(names, exprs)])
     if not (holds.any(axis=0).all() and holds.any(axis=1).all()):
         raise InputError(f"The equations do not determine {text(list(leaders))}.")
-    count, block_of = connected_components(holds.T @ holds)
     solved: dict[Symbol, Expr] = {}
-    for block in range(count):
-        own = [leaders[k] for k in np.flatnonzero(block_of == block).tolist()]
-        rows = np.flatnonzero(holds[:, block_of == block].any(axis=1)).tolist()
+    for block in blocks(holds.T @ holds):
+        own = [leaders[k] for k in block.tolist()]
+        rows = np.flatnonzero(holds[:, block].any(axis=1)).tolist()
         solved.update(zip(own, _solved_together([exprs[k] for k in rows], own), strict=True))
     return tuple(solved[leader] for leader in leaders)
 
