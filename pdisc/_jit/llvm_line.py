@@ -50,8 +50,8 @@ class MachineCode:
     holds_gil = False
 
     def __init__(self, module: ir.Module, name: str, instruction_set: str, effort: int = 2) -> None:
-        binding.check_jit_execution()  # raises OSError, where calling the code would crash
         with _compiler_lock:
+            binding.check_jit_execution()  # raises OSError, where calling the code would crash
             module.triple = binding.get_process_triple()
             parsed = binding.parse_assembly(str(module))
             parsed.verify()
