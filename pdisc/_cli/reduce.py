@@ -6,14 +6,11 @@ import re
 
 import pdisc
 
+from .symmetries import add_equation_arguments
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "equations",
-        nargs="+",
-        metavar="EQUATION",
-        help='such as "u_t = u_xx"; several for a system',
-    )
+    add_equation_arguments(parser)
     parser.add_argument(
         "-g",
         "--generator",
@@ -24,8 +21,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--variables", metavar="FORMULAS", help='such as "eta = x/(2*sqrt(t))"')
     parser.add_argument("--lift", metavar="FORMULAS", help='a solution, such as "F = erf(z/2)"')
-    parser.add_argument("--dependent", metavar="NAMES", help="the unknowns, such as u,v")
-    parser.add_argument("--independent", metavar="NAMES", help="their variables, such as x,t")
     parser.add_argument("--latex", action="store_true", help="print LaTeX")
 
 

@@ -7,7 +7,7 @@ import math
 import pdisc
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_equation_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "equations",
         nargs="+",
@@ -16,6 +16,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--dependent", metavar="NAMES", help="the unknowns, such as u,v")
     parser.add_argument("--independent", metavar="NAMES", help="their variables, such as x,t")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_equation_arguments(parser)
     parser.add_argument("--commutators", action="store_true", help="also print the brackets")
     parser.add_argument("--latex", action="store_true", help="print LaTeX")
 
